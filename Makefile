@@ -15,6 +15,7 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python -m tests.benchmarks.reproduce

@@ -1,6 +1,7 @@
 """Matching and quoting the user's own words."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -44,3 +45,13 @@ def match_name(name: str, names: Iterable[str]) -> str | None:
     if name in alike:
         return name
     return alike[0] if len(alike) == 1 else None
+
+
+_WHOLE = re.compile(r"(-?)\+?0*(\d+?)([.,]0+)?(e\+00)?")
+
+
+def label_key(label: str) -> str:
+    """The form in which labels are compared: no case or spare space, and 1.0 is 1."""
+    text = fold(label)
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] + whole[2] if whole else text

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from biocomb_cli.engine.data import ABOVE, BELOW, Cells, Dataset
-from biocomb_cli.engine.designs import DESIGNS
-from biocomb_cli.engine.preprocess import MarkerPlan, Preprocessing
 from biocomb_cli.engine.problem import no_progress
+from biocomb_cli.engine.simulation.designs import DESIGNS
 from biocomb_cli.engine.targets import Targets
-from biocomb_cli.engine.training import Recipe, make_problem, train
+from biocomb_cli.engine.terms.preprocess import MarkerPlan, Preprocessing
+from biocomb_cli.engine.training.train import Recipe, make_problem, train
 
 ROOT = Path(__file__).parents[1]
 PIMA_MARKERS = ["npreg", "glu", "bp", "skin", "bmi", "ped", "age"]

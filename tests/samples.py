@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from biocomb_cli.engine.methods import METHODS
-from biocomb_cli.workflow.simulation import simulate
+from biocomb_cli.workflow.simulate import simulate
 from tests.builders import PIMA_MARKERS, ROOT
 
 PIMA_TRAIN, PIMA_TEST = (ROOT / "sample_data" / f"pima_{part}.csv" for part in ("train", "test"))

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from biocomb_cli.engine.measures.performance import Precision, assess
 from biocomb_cli.engine.methods.logistic import Logistic
-from biocomb_cli.engine.performance import Precision, assess
 from biocomb_cli.engine.targets import DEFAULT_RANGE, Rule, Targets
-from biocomb_cli.engine.training import Guarantee, train
-from biocomb_cli.engine.validation import apparent_sample, plan_validation, validate
+from biocomb_cli.engine.training.train import Guarantee, train
+from biocomb_cli.engine.validation.validate import apparent_sample, plan_validation, validate
 from tests import builders
 
 SHIFT = np.array([1, 0.7, 0.5, 0.3, 0.2, 0, 0, 0])

@@ -11,11 +11,12 @@ import pytest
 import typer
 
 from biocomb_cli.cli.app import app
+from biocomb_cli.config.data import Limits
 from biocomb_cli.config.loading import load_config
-from biocomb_cli.config.sections import SECTIONS, TOP_LEVEL, Limits
-from biocomb_cli.engine.designs import DESIGNS
+from biocomb_cli.config.sections import SECTIONS, TOP_LEVEL
+from biocomb_cli.engine.measures.performance import METRICS
 from biocomb_cli.engine.methods import METHODS
-from biocomb_cli.engine.performance import METRICS
+from biocomb_cli.engine.simulation.designs import DESIGNS
 from tests import samples
 from tests.builders import ROOT
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from biocomb_cli.cli.streams import complain, emit
 from biocomb_cli.errors import RequirementError
 from biocomb_cli.report.wording import Summary
-from biocomb_cli.workflow.requirements import Requirement
+from biocomb_cli.results.requirements import Requirement
 from biocomb_cli.workflow.result import Result, json_text
 
 

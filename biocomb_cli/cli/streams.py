@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from biocomb_cli.errors import OutputError
@@ -67,3 +68,12 @@ def progress_bar(quiet: bool) -> Iterator[Any]:
             bar.update(tasks[label], completed=done, visible=done < total)
 
         yield update
+
+
+def write_out(chunks: Iterable[bytes], out: Path | None, inputs: tuple[Path, ...]) -> None:
+    from biocomb_cli.results.folder import write_file
+
+    if out is None or str(out) == "-":
+        emit(chunks)
+    else:
+        write_file(out, chunks, inputs)

@@ -1,33 +1,18 @@
 """Faults that show only when keys are held against each other."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
+from biocomb_cli.config.data import Layout
+from biocomb_cli.config.data_faults import unknown_markers
 from biocomb_cli.config.document import Fault
-from biocomb_cli.config.sections import Layout, Metrics, Preprocess, Threshold, Validation
-from biocomb_cli.engine.preprocess import TRANSFORMS, domain_in_words
+from biocomb_cli.config.sections import Metrics, Preprocess, Threshold, Validation
 from biocomb_cli.engine.targets import YOUDEN, Rule
-from biocomb_cli.text import match_name, quote, suggest
-
-
-def layout_faults(data: Layout) -> Iterator[Fault]:
-    roles: dict[str, str] = {}
-    for key in ("outcome", "center", "id"):
-        if (column := getattr(data, key)) and roles.setdefault(column, key) != key:
-            yield ("data", key), f"{quote(column)} is already data.{roles[column]}."
-    for marker in data.markers:
-        if roles.get(marker) == "markers":
-            yield ("data", "markers"), f"{quote(marker)} is listed twice. Remove one."
-        elif roles.setdefault(marker, "markers") != "markers":
-            yield ("data", "markers"), f"{quote(marker)} is data.{roles[marker]}. Remove it here."
-    for label in set(data.case or ()) & set(data.control or ()):
-        yield ("data", "control"), f"{quote(label)} is also under data.case. Remove one."
-    for key in ("limits", "missing_values", "below", "above"):
-        yield from _unknown_markers(("data", key), getattr(data, key), data.markers)
+from biocomb_cli.engine.terms.preprocess import TRANSFORMS, domain_in_words
+from biocomb_cli.text import match_name
 
 
 def preprocess_faults(data: Layout, preprocess: Preprocess) -> Iterator[Fault]:
-    yield from _unknown_markers(("preprocess", "transform"), preprocess.transform, data.markers)
+    yield from unknown_markers(("preprocess", "transform"), preprocess.transform, data.markers)
     for key, limits in data.limits.items():
         transform = preprocess.transform_of(match_name(key, data.markers) or key)
         _, least, most = TRANSFORMS[transform]
@@ -59,15 +44,3 @@ def metrics_faults(metrics: Metrics) -> Iterator[Fault]:
 def validation_faults(data: Layout, validation: Validation) -> Iterator[Fault]:
     if validation.scheme == "center" and not data.center:
         yield ("validation", "scheme"), "leaving out centres needs data.center. Add it."
-
-
-def _unknown_markers(
-    path: tuple[str, str], setting: Any, markers: tuple[str, ...]
-) -> Iterator[Fault]:
-    seen = set()
-    for key in setting if isinstance(setting, Mapping) else ():
-        if (marker := match_name(key, markers)) is None:
-            yield (*path, key), f"{quote(key)} is not in data.markers.{suggest(key, markers)}"
-        elif marker in seen:
-            yield (*path, key), f"marker {quote(marker)} is given twice. Keep one."
-        seen.add(marker)

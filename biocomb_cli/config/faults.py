@@ -6,9 +6,11 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from biocomb_cli.config.data import Limits
 from biocomb_cli.config.document import Fault, KeyPath
 from biocomb_cli.config.methods import option_names
-from biocomb_cli.config.sections import SECTIONS, TOP_LEVEL, Limits, Section
+from biocomb_cli.config.section import Section
+from biocomb_cli.config.sections import SECTIONS, TOP_LEVEL
 from biocomb_cli.engine.methods import METHODS
 from biocomb_cli.errors import ConfigError
 from biocomb_cli.text import count, listing, quote, suggest

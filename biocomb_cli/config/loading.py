@@ -8,21 +8,22 @@ from typing import Any
 
 from biocomb_cli import limits
 from biocomb_cli.config import consistency
+from biocomb_cli.config.data import Data
+from biocomb_cli.config.data_faults import layout_faults
 from biocomb_cli.config.document import Document, KeyPath, parse
 from biocomb_cli.config.faults import Faults, Origins, unknown_key
 from biocomb_cli.config.methods import build_method, method_section, option_names
 from biocomb_cli.config.overrides import apply_overrides
+from biocomb_cli.config.section import to_plain
 from biocomb_cli.config.sections import (
     SECTIONS,
     TOP_LEVEL,
-    Data,
     Metrics,
     Output,
     Preprocess,
     Seeded,
     Threshold,
     Validation,
-    to_plain,
 )
 from biocomb_cli.encoding import to_utf8
 from biocomb_cli.engine.methods import METHODS
@@ -127,7 +128,7 @@ def _validate(content: Mapping[str, Any], faults: Faults, file: Path | None) -> 
     targets = _targets(method, threshold, metrics) if method and threshold and metrics else None
     compare = _compared(content.get("compare"), data, targets, faults)
     if data:
-        faults.found += consistency.layout_faults(data)
+        faults.found += layout_faults(data)
     if data and parts["preprocess"]:
         faults.found += consistency.preprocess_faults(data, parts["preprocess"])
     if data and parts["validation"]:

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_type_hints
 from pydantic import create_model
 
 from biocomb_cli.config import values
-from biocomb_cli.config.sections import Section
+from biocomb_cli.config.section import Section
 from biocomb_cli.engine.methods import METHODS, base
 
 _READ_AS: dict[Any, Any] = {

@@ -4,12 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from biocomb_cli.config.document import KeyPath, parse
-from biocomb_cli.config.faults import Faults, Origins
-from biocomb_cli.config.sections import Dialect, Layout
 from biocomb_cli.errors import ConfigError
-from biocomb_cli.text import listing, quote, suggest
-
-_CELL_KEYS = ("case", "control", "missing_values", "below", "above")
+from biocomb_cli.text import quote
 
 
 def apply_overrides(content: Any, settings: Sequence[str]) -> tuple[Any, frozenset[KeyPath]]:
@@ -41,24 +37,3 @@ def _with(content: Any, path: tuple[str, ...], value: Any) -> dict[str, Any]:
     else:
         entries[key] = value
     return entries
-
-
-def reading_options(settings: Sequence[str], layout: Layout) -> tuple[Dialect, Layout]:
-    """The dialect and layout for a command whose `--set` may only say how a file is read."""
-    allowed = [f"data.{key}" for key in (*Dialect.model_fields, *_CELL_KEYS)]
-    content, paths = apply_overrides({"data": layout.plain()}, settings)
-    faults = Faults(Origins("The command line", overridden=paths))
-    for path in sorted(paths):
-        if (key := ".".join(map(str, path[:2]))) not in allowed:
-            near = suggest(key, allowed)
-            faults.add(path, f"this command takes only {listing(allowed)}.{near}")
-    faults.raise_any()
-    given = content["data"]
-    keys = {key: given.pop(key) for key in Dialect.model_fields if key in given}
-    dialect, changed = (
-        faults.validate(Dialect, keys, ("data",)),
-        faults.validate(Layout, given, ("data",)),
-    )
-    faults.raise_any()
-    assert dialect is not None and changed is not None
-    return dialect, changed

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from biocomb_cli.engine.arrays import Bools, Floats, Ints, dense_codes, generator
-from biocomb_cli.engine.bounds import Boxes
-from biocomb_cli.engine.preprocess import constant_marker
+from biocomb_cli.engine.terms.boxes import Boxes
+from biocomb_cli.engine.terms.preprocess import constant_marker
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.text import count, listing
 

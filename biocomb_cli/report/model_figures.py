@@ -2,7 +2,7 @@
 
 from biocomb_cli.report import canvas, wording
 from biocomb_cli.report.canvas import BLUE, FAINT, GREY, SAMPLE_STYLES, VERMILION, Drawing
-from biocomb_cli.workflow.exhibits import Exhibits
+from biocomb_cli.results.figure_data import Exhibits
 from biocomb_cli.workflow.result import Result
 
 

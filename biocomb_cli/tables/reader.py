@@ -4,11 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-from biocomb_cli.config.sections import Dialect
+from biocomb_cli.config.data import Dialect
 from biocomb_cli.errors import DataError
-from biocomb_cli.tables.columnar import read_frame, read_parquet
-from biocomb_cli.tables.delimited import read_delimited
-from biocomb_cli.tables.source import Source, read_source
+from biocomb_cli.tables.formats.columnar import read_frame, read_parquet
+from biocomb_cli.tables.formats.delimited import read_delimited
+from biocomb_cli.tables.formats.source import Source, read_source
 from biocomb_cli.tables.table import Request, Table
 
 Input = Any  # a path, "-" for stdin, a pandas DataFrame, or a Source that was read before
@@ -26,7 +26,7 @@ def read_table(data: Input, dialect: Dialect, request: Request) -> Table:
     elif source.content.startswith(b"PAR1\x15") or source.content.endswith(b"\0PAR1"):
         table = read_parquet(source, request)
     elif source.content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        from biocomb_cli.tables.workbook import read_workbook
+        from biocomb_cli.tables.formats.workbook import read_workbook
 
         table = read_workbook(source, dialect, request)
     else:

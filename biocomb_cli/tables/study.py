@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from biocomb_cli.config.sections import Dialect, Layout
+from biocomb_cli.config.data import Dialect, Layout
 from biocomb_cli.engine.arrays import Bools
-from biocomb_cli.engine.centers import in_mixed_center
 from biocomb_cli.engine.data import ABOVE, BELOW, MISSING, Cells, Dataset
-from biocomb_cli.engine.preprocess import TRANSFORMS, domain_in_words
+from biocomb_cli.engine.measures.centers import in_mixed_center
+from biocomb_cli.engine.terms.preprocess import TRANSFORMS, domain_in_words
 from biocomb_cli.errors import DataError, Notice
-from biocomb_cli.tables.labels import Groups, Outcome, read_outcome, read_subjects
-from biocomb_cli.tables.markers import cell_error, read_markers
+from biocomb_cli.tables.cells.labels import Groups, Outcome, read_outcome, read_subjects
+from biocomb_cli.tables.cells.markers import cell_error, read_markers
 from biocomb_cli.tables.table import Table
 from biocomb_cli.text import count, listing, quote
 

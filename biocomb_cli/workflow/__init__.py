@@ -1,1 +1,1 @@
-"""The verbs: fit, evaluate, compare, check and init, and what they save."""
+"""One file for each verb, and what the verbs share."""

@@ -9,12 +9,12 @@ from typing import Any
 
 from biocomb_cli.engine.problem import Columns
 from biocomb_cli.errors import ConfigError
+from biocomb_cli.model.model import Model
+from biocomb_cli.model.model_file import model_record
+from biocomb_cli.results.csv_text import csv_chunks
+from biocomb_cli.results.figure_data import Exhibits
+from biocomb_cli.results.folder import publish
 from biocomb_cli.text import listing, quote
-from biocomb_cli.workflow.csv_text import csv_chunks
-from biocomb_cli.workflow.exhibits import Exhibits
-from biocomb_cli.workflow.folder import publish
-from biocomb_cli.workflow.model import Model
-from biocomb_cli.workflow.model_file import model_record
 
 
 def json_text(value: Any) -> str:

@@ -15,7 +15,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from biocomb_cli.engine.problem import Progress
-from biocomb_cli.engine.validation import Runner
+from biocomb_cli.engine.validation.validate import Runner
 from biocomb_cli.errors import BiocombError, ConfigError, FitError
 
 Job = Callable[[Any], Any]

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from biocomb_cli.engine import intervals
 from biocomb_cli.engine.arrays import unit
-from biocomb_cli.engine.methods.aauc import AdjustedAuc
-from biocomb_cli.engine.methods.maxtpr import MaxTpr
-from biocomb_cli.engine.methods.pauc import PartialAuc
-from biocomb_cli.engine.regression import fit_logistic, fit_robust_logistic
-from biocomb_cli.engine.roc import sample_curve
-from biocomb_cli.engine.smoothed_auc import SmoothedAuc, center_bandwidths
+from biocomb_cli.engine.measures import intervals
+from biocomb_cli.engine.measures.roc import sample_curve
+from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
+from biocomb_cli.engine.methods.aauc.smoothed_auc import SmoothedAuc, center_bandwidths
+from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
+from biocomb_cli.engine.methods.pauc.method import PartialAuc
+from biocomb_cli.engine.optimize.regression import fit_logistic, fit_robust_logistic
 from biocomb_cli.engine.targets import Range
 from tests import builders, oracles
 from tests.benchmarks.timing import duration, print_table, process, seconds, side_by_side, verdict

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pyarrow import csv
 
-from biocomb_cli.config.sections import Dialect, Layout
+from biocomb_cli.config.data import Dialect, Layout
 from biocomb_cli.tables.reader import read_table
 from biocomb_cli.tables.study import read_study
 from biocomb_cli.tables.table import Request

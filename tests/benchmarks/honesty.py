@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from biocomb_cli.engine.methods.logistic import Logistic
-from biocomb_cli.engine.methods.maxtpr import MaxTpr
+from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
 from tests import studies
 from tests.benchmarks.timing import print_table, verdict
 

@@ -9,14 +9,14 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import special
 
-from biocomb_cli.engine.centers import center_aucs
-from biocomb_cli.engine.designs import heterogeneous_means
-from biocomb_cli.engine.methods.aauc import AdjustedAuc
+from biocomb_cli.engine.measures.centers import center_aucs
+from biocomb_cli.engine.measures.roc import sample_curve
+from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
 from biocomb_cli.engine.methods.logistic import Logistic
-from biocomb_cli.engine.methods.maxtpr import MaxTpr
-from biocomb_cli.engine.methods.npi import Npi
-from biocomb_cli.engine.methods.pauc import PartialAuc
-from biocomb_cli.engine.roc import sample_curve
+from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
+from biocomb_cli.engine.methods.npi.method import Npi
+from biocomb_cli.engine.methods.pauc.method import PartialAuc
+from biocomb_cli.engine.simulation.designs import heterogeneous_means
 from biocomb_cli.engine.targets import Range, Rule
 from tests import builders
 from tests.benchmarks.timing import print_table, verdict

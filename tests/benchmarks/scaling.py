@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from biocomb_cli.engine.methods.aauc import AdjustedAuc
-from biocomb_cli.engine.methods.maxtpr import MaxTpr
-from biocomb_cli.engine.methods.npi import Npi
-from biocomb_cli.engine.methods.pauc import PartialAuc
+from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
+from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
+from biocomb_cli.engine.methods.npi.method import Npi
+from biocomb_cli.engine.methods.pauc.method import PartialAuc
 from tests import builders
 from tests.benchmarks.timing import duration, print_table, process, seconds, verdict
 

@@ -13,7 +13,7 @@ import yaml
 
 import biocomb_cli
 from biocomb_cli.cli import commands
-from biocomb_cli.engine.designs import DESIGNS
+from biocomb_cli.engine.simulation.designs import DESIGNS
 from tests import samples
 from tests.samples import PIMA_TEST, pima_config
 
@@ -167,7 +167,7 @@ def test_bad_input_gets_its_exit_code_and_no_traceback(biocomb, model, command, 
 
 
 def test_an_unexpected_fault_shows_its_traceback_only_on_request(biocomb, monkeypatch):
-    monkeypatch.setattr("biocomb_cli.workflow.simulation.simulate", lambda *_: 1 / 0)
+    monkeypatch.setattr("biocomb_cli.workflow.simulate.simulate", lambda *_: 1 / 0)
     plain, debugged = biocomb("simulate", "unequal"), biocomb("simulate", "unequal", "--debug")
     assert (plain.code, "Traceback" in plain.err, "--debug" in plain.err) == (1, False, True)
     assert (debugged.code, "Traceback" in debugged.err) == (1, True)

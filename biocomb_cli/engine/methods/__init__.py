@@ -1,14 +1,14 @@
 """The registry of methods."""
 
-from biocomb_cli.engine.methods.aauc import AdjustedAuc
+from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.methods.fixed import Fixed
 from biocomb_cli.engine.methods.grid import Grid
 from biocomb_cli.engine.methods.liu import Liu
 from biocomb_cli.engine.methods.logistic import ConditionalLogistic, Logistic, RobustLogistic
-from biocomb_cli.engine.methods.maxtpr import MaxTpr
-from biocomb_cli.engine.methods.npi import Npi
-from biocomb_cli.engine.methods.pauc import PartialAuc
+from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
+from biocomb_cli.engine.methods.npi.method import Npi
+from biocomb_cli.engine.methods.pauc.method import PartialAuc
 from biocomb_cli.engine.methods.stepwise import Stepdown, Stepwise
 from biocomb_cli.engine.methods.su_liu import SuLiu
 

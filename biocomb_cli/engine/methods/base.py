@@ -8,9 +8,9 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 
 from biocomb_cli.engine.arrays import Floats, unit
-from biocomb_cli.engine.preprocess import Intervals, Scale
 from biocomb_cli.engine.problem import Problem, Solution
 from biocomb_cli.engine.targets import Range, Rule, Targets
+from biocomb_cli.engine.terms.preprocess import Intervals, Scale
 
 # The config reader recognises these types, and checks and converts what the user wrote.
 Rate = Annotated[float, "rate"]

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from biocomb_cli.engine.methods.base import Fault, Method
-from biocomb_cli.engine.preprocess import Intervals
 from biocomb_cli.engine.problem import Problem, Solution
+from biocomb_cli.engine.terms.preprocess import Intervals
 from biocomb_cli.errors import Notice
 from biocomb_cli.text import listing, match_name, quote, suggest
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from biocomb_cli.engine.methods.base import Fault, RangeMethod
+from biocomb_cli.engine.optimize.scan import Scanner, cube_surface
 from biocomb_cli.engine.problem import Problem, Solution
-from biocomb_cli.engine.scan import Scanner, cube_surface
 from biocomb_cli.engine.targets import YOUDEN, Range, Rule, Targets
 
 _MOST_MARKERS = 3

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from scipy.linalg import eigh
 
-from biocomb_cli.engine.binormal import Moments
 from biocomb_cli.engine.methods.base import RangeMethod
+from biocomb_cli.engine.optimize.binormal import Moments
 from biocomb_cli.engine.problem import Problem, Solution
 
 

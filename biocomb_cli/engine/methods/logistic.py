@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from biocomb_cli.engine.conditional import fit_conditional_logistic
 from biocomb_cli.engine.methods.base import Method
+from biocomb_cli.engine.optimize.conditional import fit_conditional_logistic
+from biocomb_cli.engine.optimize.regression import Regression, fit_logistic, fit_robust_logistic
 from biocomb_cli.engine.problem import Problem, Solution
-from biocomb_cli.engine.regression import Regression, fit_logistic, fit_robust_logistic
 from biocomb_cli.errors import Notice
 
 _SEPARATION = Notice(

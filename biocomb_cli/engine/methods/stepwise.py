@@ -5,10 +5,10 @@ from itertools import combinations
 
 import numpy as np
 
-from biocomb_cli.engine.ascent import Summit, highest
 from biocomb_cli.engine.methods.base import RangeMethod
+from biocomb_cli.engine.optimize.ascent import Summit, highest
+from biocomb_cli.engine.optimize.scan import Scanner
 from biocomb_cli.engine.problem import Problem, Solution
-from biocomb_cli.engine.scan import Scanner
 
 
 @dataclass(frozen=True)

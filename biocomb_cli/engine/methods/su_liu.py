@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from biocomb_cli.engine.binormal import Moments
 from biocomb_cli.engine.methods.base import Method
+from biocomb_cli.engine.optimize.binormal import Moments
 from biocomb_cli.engine.problem import Problem, Solution
 
 

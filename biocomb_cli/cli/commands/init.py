@@ -1,0 +1,49 @@
+"""`biocomb init`."""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from biocomb_cli.cli import options as o
+from biocomb_cli.cli.streams import complain, emit
+from biocomb_cli.errors import ConfigError
+
+
+def init(
+    data: Annotated[str | None, Argument(metavar="DATA", help=o.DATA_HELP)] = None,
+    method: Annotated[
+        str, Option("--method", metavar="NAME", help="The method to fit.")
+    ] = "maxtpr",
+    outcome: Annotated[
+        str | None,
+        Option("--outcome", metavar="COLUMN", help="The column that says who is a case."),
+    ] = None,
+    case: Annotated[
+        list[str] | None, Option("--case", metavar="VALUE", help="The label of cases. Repeatable.")
+    ] = None,
+    settings: o.ReadingSettings = None,
+    schema: Annotated[
+        bool, Option("--schema", help="Print the config's JSON Schema instead.")
+    ] = False,
+    debug: o.Debug = False,
+) -> None:
+    """Print a commented starter config for a file.
+
+    \b
+    Example:
+      biocomb init sample_data/pima_train.csv --outcome type --case Yes > study.yaml
+    """
+    if schema == (data is not None):
+        raise ConfigError("init takes either DATA, as in `biocomb init study.csv`, or --schema.")
+    if data is None:
+        from biocomb_cli.config.schema import json_schema
+        from biocomb_cli.workflow.result import json_text
+
+        return emit([json_text(json_schema()).encode()])
+    from biocomb_cli.workflow.init.config_text import starter_config
+
+    text, has_gaps = starter_config(data, method, outcome, case or (), settings or ())
+    emit([text.encode()])
+    if has_gaps:
+        complain("note", "Replace each CHOOSE in the config; the comment beside it says with what.")
+    return None

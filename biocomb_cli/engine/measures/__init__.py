@@ -1,0 +1,1 @@
+"""ROC curves, thresholds, intervals, centres and contrasts."""

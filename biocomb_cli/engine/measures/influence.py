@@ -1,0 +1,78 @@
+"""Each subject's first-order contribution to a metric.
+
+A metric's asymptotic variance is that of the cases' mean contribution plus that of the
+controls'. Differences of contributions give the variance of a paired difference. For the AUC
+these are DeLong's placement values.
+"""
+
+import math
+
+import numpy as np
+
+from biocomb_cli.engine.arrays import Bools, Floats, Ints
+from biocomb_cli.engine.measures.centers import in_mixed_center
+from biocomb_cli.engine.measures.roc import allowed_errors, placements, rivals_below, sample_curve
+from biocomb_cli.engine.targets import Range, Rule
+
+
+def area_influence(scores: Floats, is_case: Bools, area: Range) -> Floats:
+    """Placement values, held within the range's FPR for cases and within its TPR for controls."""
+    if area.axis == "tpr":
+        scores, is_case = -scores, ~is_case
+    low, high = area.as_fpr
+    curve, (lower, same) = sample_curve(scores, is_case), rivals_below(scores, is_case, None)
+    least, most = np.interp([low, high], curve.fpr, curve.tpr)
+    rivals = np.where(is_case, curve.controls, curve.cases)
+    start, stop = 1 - (lower + same) / rivals, 1 - lower / rivals
+    return np.where(
+        is_case,
+        high - _mean_clipped(start, stop, low, high),
+        _mean_clipped(start, stop, least, most),
+    )
+
+
+def _mean_clipped(start: Floats, stop: Floats, low: float, high: float) -> Floats:
+    """The mean of clip(u, low, high) for u uniform from start to stop, as across a tie."""
+    first, last = np.clip(start, low, high), np.clip(stop, low, high)
+    under, over = (
+        np.minimum(stop, low) - np.minimum(start, low),
+        np.maximum(stop, high) - np.maximum(start, high),
+    )
+    total = low * under + (last**2 - first**2) / 2 + high * over
+    return np.divide(total, stop - start, out=first, where=stop > start)
+
+
+def point_influence(scores: Floats, is_case: Bools, rule: Rule) -> Floats:
+    """A case counts if it is found. A control above the cut pushes it up, at the curve's slope."""
+    if rule.kind == "tpr":
+        return -point_influence(-scores, ~is_case, Rule("fpr", rule.error_rate))
+    rate, curve = rule.error_rate, sample_curve(scores, is_case)
+    index = curve.controls - allowed_errors(rate, curve.controls) - 1
+    above = scores > np.partition(scores[~is_case], index)[index]
+    window = 2 * math.sqrt(rate * (1 - rate) / curve.controls)
+    low, high = max(rate - window, 0.0), min(rate + window, 1.0)
+    slope = float(np.diff(np.interp([low, high], curve.fpr, curve.tpr))[0]) / (high - low)
+    return np.where(is_case, 1.0, -slope) * above
+
+
+def adjusted_influence(scores: Floats, is_case: Bools, centers: Ints) -> Floats:
+    """Within-centre placements. A control's is weighted by its centre's cases per control."""
+    mixed, result = in_mixed_center(is_case, centers), np.zeros(len(scores))
+    case, center = is_case[mixed], np.unique(centers[mixed], return_inverse=True)[1]
+    placed = placements(scores[mixed], case, center)
+    cases, controls = np.bincount(center[case]), np.bincount(center[~case])
+    aucs = np.bincount(center[case], placed[case]) / cases
+    for_case = (placed - placed[case].mean()) * is_case.sum()
+    for_control = (placed - aucs[center]) * (cases / controls)[center] * (~is_case).sum()
+    result[mixed] = np.where(case, for_case, for_control) / cases.sum()
+    return result
+
+
+def lower_bound_influence(lower: Floats, upper: Floats, is_case: Bools) -> Floats:
+    cases, controls = np.sort(lower[is_case]), np.sort(upper[~is_case])
+    share = len(cases) * len(controls) / ((len(cases) + 1) * (len(controls) + 1))
+    return share * np.where(
+        is_case,
+        np.searchsorted(controls, lower) / len(controls),
+        1 - np.searchsorted(cases, upper, "right") / len(cases),
+    )

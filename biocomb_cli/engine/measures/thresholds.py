@@ -1,0 +1,86 @@
+"""Choosing a threshold. A subject is positive when ``score > threshold``.
+
+Scores may be infinite, as the ends of NPI intervals are. A rule that only an infinite
+threshold would meet gives None.
+"""
+
+import math
+from collections.abc import Callable
+from decimal import Context, Decimal
+
+import numpy as np
+from scipy.special import bdtrc
+
+from biocomb_cli.engine.arrays import Floats
+from biocomb_cli.engine.measures.roc import allowed_errors, midpoint, roc_curve
+from biocomb_cli.engine.targets import Rule
+
+
+def choose_threshold(cases: Floats, controls: Floats, rule: Rule) -> float | None:
+    if rule.kind == "youden":
+        return _youden(cases, controls)
+    return _for_either_rate(
+        cases, controls, rule, lambda free, held: _at_fpr(free, held, rule.error_rate)
+    )
+
+
+def guaranteed_threshold(set_aside: Floats, rule: Rule, confidence: float) -> float | None:
+    """The order statistic of Tong, Feng and Li (2018), from scores that the fit never saw."""
+
+    def order_statistic(_: Floats, scores: Floats) -> float:
+        size = len(scores)
+        risk = bdtrc(np.arange(size), size, 1 - rule.error_rate)  # P(Binomial ≥ 1, 2, …)
+        safe = np.flatnonzero(risk <= (1 - confidence) * (1 + 1e-9))
+        return float(np.sort(scores)[safe[0]]) if len(safe) else math.inf
+
+    return _for_either_rate(set_aside, set_aside, rule, order_statistic)
+
+
+def needed_for_guarantee(rule: Rule, confidence: float) -> int:
+    return max(1, math.ceil(math.log1p(-confidence) / math.log1p(-rule.error_rate) - 1e-10))
+
+
+def rounded_threshold(threshold: float, scores: Floats) -> float:
+    """The threshold in as few digits, from four up, as give these scores the same decisions."""
+    positive = scores > threshold
+    low, high = scores[~positive].max(initial=-np.inf), scores[positive].min(initial=np.inf)
+    for digits in range(4, 17):
+        nearest = Decimal(f"{threshold:.{digits - 1}e}")
+        for candidate in (nearest, nearest.next_minus(Context(prec=digits))):
+            if low <= float(candidate) < high and abs(float(candidate)) > 1e-300:
+                return float(candidate)
+    return threshold
+
+
+def _for_either_rate(
+    cases: Floats, controls: Floats, rule: Rule, at_fpr: Callable[[Floats, Floats], float]
+) -> float | None:
+    """Apply an FPR rule, or apply it to the mirrored problem for a TPR target."""
+    threshold = at_fpr(cases, controls) if rule.kind == "fpr" else -at_fpr(-controls, -cases)
+    if not math.isfinite(threshold):
+        return None
+    if rule.kind == "tpr" and ((cases == threshold).any() or (controls == threshold).any()):
+        return math.nextafter(threshold, -math.inf)  # negating turned > into ≥
+    return threshold
+
+
+def _at_fpr(cases: Floats, controls: Floats, rate: float) -> float:
+    index = len(controls) - allowed_errors(rate, len(controls)) - 1
+    score = np.partition(controls, index)[index]
+    pooled = np.concatenate((cases, controls))
+    return float(midpoint(score, pooled[pooled > score].min(initial=np.inf)))
+
+
+def _youden(cases: Floats, controls: Floats) -> float | None:
+    curve = roc_curve(cases, controls)
+    if len(curve.scores) == 1:
+        return float(curve.scores[0])
+    lower, higher = curve.scores[1:], curve.scores[:-1]
+    candidates = np.where(
+        np.isneginf(lower) & np.isfinite(higher),
+        np.nextafter(higher, -np.inf),
+        midpoint(lower, higher),
+    )
+    usable = np.isfinite(candidates)
+    index = (curve.tp * curve.controls - curve.fp * curve.cases)[1:-1]  # whole numbers tie exactly
+    return float(candidates[usable][np.argmax(index[usable])]) if usable.any() else None

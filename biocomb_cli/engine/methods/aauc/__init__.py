@@ -1,0 +1,1 @@
+"""The centre-adjusted AUC with a penalty."""

@@ -1,0 +1,1 @@
+"""Sensitivity at a fixed false positive rate."""

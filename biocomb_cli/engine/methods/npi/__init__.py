@@ -1,0 +1,1 @@
+"""Nonparametric predictive bounds under limits of detection."""

@@ -1,0 +1,1 @@
+"""The partial AUC, binormal or kernel-smoothed."""

@@ -1,0 +1,1 @@
+"""Searches, regressions and smoothing that several methods share."""

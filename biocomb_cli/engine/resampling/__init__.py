@@ -1,0 +1,1 @@
+"""Drawing subjects into folds and resamples."""

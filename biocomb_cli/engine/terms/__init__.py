@@ -1,0 +1,1 @@
+"""From cells to terms, and from terms to a score."""

@@ -1,0 +1,1 @@
+"""Learning everything that a model holds. `train.train` is the one entry."""

@@ -1,0 +1,1 @@
+"""Training again in resamples, to estimate performance on new subjects."""

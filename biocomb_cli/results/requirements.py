@@ -1,0 +1,58 @@
+"""`--require 'auc>=0.8'`."""
+
+import operator
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from biocomb_cli.engine.measures.performance import METRICS
+from biocomb_cli.errors import ConfigError
+from biocomb_cli.text import listing
+from biocomb_cli.text import quote
+from biocomb_cli.text import suggest
+
+_FORM = re.compile(
+    r"(\w+)(?:\.(value|lower|upper))?(>=|<=|>|<)(-?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)(%?)"
+)
+_OPERATORS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
+
+
+@dataclass(frozen=True)
+class Requirement:
+    text: str
+    metric: str
+    part: str
+    comparison: str
+    bound: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Requirement":
+        form = _FORM.fullmatch("".join(text.lower().split()).replace("≥", ">=").replace("≤", "<="))
+        if not form:
+            raise ConfigError(
+                f"--require needs a metric, one of >= <= > <, and a number; got {quote(text)}. Put "
+                "it in quotes, as in --require 'auc>=0.8', or the shell takes > for a redirection."
+            )
+        metric, known = form[1], (*METRICS, "warnings")
+        if metric not in known:
+            raise ConfigError(
+                f"--require: there is no metric {quote(metric)}.{suggest(metric, known)} The "
+                f"metrics are {listing(known, 99)}."
+            )
+        bound = float(form[4]) / (100 if form[5] else 1)
+        if bound > 1 and metric != "warnings":
+            raise ConfigError(
+                f"--require: {metric} is at most 1; got {bound:g}. For {bound:g}%, write "
+                f"{bound / 100:g}."
+            )
+        return cls(text, metric, form[2] or "value", form[3], bound)
+
+    def check(self, summary: Mapping[str, Any]) -> dict[str, Any]:
+        """The outcome on the test figures, else the validated, else the training ones."""
+        sample = summary["headline"]["sample"]
+        value = summary["metrics"][sample].get(self.metric, {}).get(self.part)
+        if self.metric == "warnings":
+            value = len(summary["warnings"])
+        met = value is not None and _OPERATORS[self.comparison](value, self.bound)
+        return {"requirement": self.text, "sample": sample, "value": value, "met": met}

@@ -1,0 +1,137 @@
+"""Warnings about figures that are likely to mislead, or that could not be estimated."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from biocomb_cli.engine.measures.performance import values_of
+from biocomb_cli.engine.validation.validate import Plan
+from biocomb_cli.errors import Notice
+from biocomb_cli.tables.study import Study
+from biocomb_cli.text import count
+from biocomb_cli.model.model import Model
+from biocomb_cli.results.tabulation import Measured
+
+SAMPLE_WORDS = {"train": "training", "cv": "validated", "test": "test"}
+_AREA_GAP, _RATE_GAP, _POOLED_GAP = 0.05, 0.07, 0.03
+_FEW = 10
+
+
+def repeated_ids(study: Study) -> Iterator[Notice]:
+    rows, subjects = study.account["rows"], study.account["subjects"]
+    if subjects < rows:
+        yield Notice(
+            "repeated_ids",
+            f"The {rows:,} rows of {study.account['source']} come from "
+            f"{count(subjects, 'subject')}. Resamples keep a subject's rows together, but the "
+            "intervals assume independent rows and are too narrow.",
+        )
+
+
+def failed_resamples(failures: Sequence[str], plan: Plan) -> Iterator[Notice]:
+    if failures:
+        effect = "the validated figures rest on the others and may be biased"
+        if len(failures) == plan.refits:
+            effect = "there are no validated figures, and the training ones are optimistic"
+        cause = Counter(failures).most_common(1)[0][0]
+        yield Notice(
+            "resamples_failed",
+            f"{len(failures)} of {count(plan.refits, 'refit')} failed, so {effect}. The commonest "
+            f"cause: {cause}",
+        )
+
+
+def overfitting(model: Model, train: Measured, held_out: Measured) -> Iterator[Notice]:
+    point = model.targets.point
+    for name, words, allowed in (
+        (
+            model.targets.point_metric,
+            f"the {'TPR' if point.kind == 'fpr' else 'FPR'} at {point}",
+            _RATE_GAP,
+        ),
+        ("pauc_standardized", "the standardised partial AUC", _AREA_GAP),
+        ("aauc", "the adjusted AUC", _AREA_GAP),
+        ("npi_auc_lower", "the lower AUC", _AREA_GAP),
+        ("auc", "the AUC", _AREA_GAP),
+    ):
+        inside, outside = (
+            values_of(m.performance.metrics).get(name, np.nan) for m in (train, held_out)
+        )
+        if (inside - outside) * (-1 if name == "fpr_at_tpr" else 1) > allowed:
+            yield Notice(
+                "overfitting",
+                f"The score overfits: {words} is {inside:.2f} in training but {outside:.2f} held "
+                "out. Report the held-out figures, and see whether a simpler method does as well "
+                "with `biocomb compare`.",
+            )
+            return
+
+
+def split_ties(model: Model, measured: Measured) -> Iterator[Notice]:
+    """Given coefficients such as 0.1, 0.2 and 0.3 make sums that differ only by rounding."""
+    given = model.method.scaling == "as given" and np.count_nonzero(model.scorer.coefficients) > 1
+    if given and measured.sample and measured.has_own_scores:
+        scores = np.unique(measured.sample.scores.plain)
+        if (np.diff(scores) < 4e-15 * np.median(np.abs(scores))).any():
+            yield Notice(
+                "split_ties",
+                "Some scores differ only by rounding, as 0.1 + 0.2 does from 0.3, and count as "
+                "different. That can move the AUC and the threshold. Multiply method.coefficients "
+                "by a power of ten, so that every term is a whole number.",
+            )
+
+
+def doubtful_figures(model: Model, measured: Measured) -> Iterator[Notice]:
+    metrics, sample = measured.performance.metrics, SAMPLE_WORDS[measured.name]
+    auc, cases = metrics["auc"].value or 0.0, int(measured.data.is_case.sum())
+    smaller = min((cases, "case"), (len(measured.data) - cases, "control"))
+    if smaller[0] < _FEW and measured.has_own_scores:
+        message = (
+            f"The {sample} sample has only {count(*smaller)}. Its figures are very uncertain, and "
+            "its intervals unreliable."
+        )
+        yield Notice("few_subjects", message)
+    if auc == 1:
+        message = (
+            f"The {sample} AUC is exactly 1. Check that no marker encodes the outcome; new "
+            "subjects will rarely separate so well."
+        )
+        yield Notice("perfect_auc", message)
+    if (metrics["auc"].upper or auc) < 0.5 and measured.has_own_scores:
+        message = (
+            f"The {sample} AUC is {auc:.2f}: cases score lower than controls. The score is never "
+            "flipped; check data.case and the signs."
+        )
+        yield Notice("auc_below_chance", message)
+    if measured.name == "train" and (metrics["tpr"].value == 0 or metrics["fpr"].value == 1):
+        failing = "finds no case" if metrics["tpr"].value == 0 else "clears no control"
+        censoring = ", or use method.intervals: observed" * (model.method.bounds() == "cells")
+        message = f"The threshold {failing} at all. Loosen the target under `threshold`{censoring}."
+        yield Notice("useless_threshold", message)
+    with_intervals = [
+        "auc",
+        "aauc",
+        *(["pauc", model.targets.point_metric] if model.precision.resamples else []),
+    ]
+    if flat := [
+        n
+        for n in with_intervals
+        if n in metrics and metrics[n].value is not None and metrics[n].lower is None
+    ]:
+        message = (
+            f"There is no interval for the {sample} {', '.join(flat)}: this sample shows no "
+            "variation to estimate one from."
+        )
+        yield Notice("no_interval", message)
+    causes = {"ppv": "nobody was called positive", "npv": "nobody was called negative"}
+    for name in [name for name, estimate in metrics.items() if estimate.value is None]:
+        cause = causes.get(name, "no centre has both cases and controls")
+        yield Notice("not_estimable", f"There is no {sample} {name}, because {cause}.")
+    adjusted = metrics["aauc"].value if "aauc" in metrics else None
+    if adjusted is not None and auc - adjusted > _POOLED_GAP and measured.has_own_scores:
+        yield Notice(
+            "pooled_auc_inflated",
+            f"The pooled {sample} AUC, {auc:.3f}, is well above the centre-adjusted one, "
+            f"{adjusted:.3f}: the score partly recognises the centre. Report the adjusted AUC.",
+        )

@@ -1,0 +1,135 @@
+"""Outcome labels, centre names and subject ids."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from biocomb_cli.config.data import Layout
+from biocomb_cli.engine.arrays import Bools, Ints
+from biocomb_cli.errors import DataError, Notice
+from biocomb_cli.tables.cells.spelling import MISSING_WORDS
+from biocomb_cli.tables.table import Column, Table
+from biocomb_cli.text import label_key, listing, quote, suggest
+
+# Among labels, "none" and "-" are answers, not the lack of one.
+_NO_LABEL = MISSING_WORDS - {"none", "-"}
+_SYNONYMS = {"true": ("1", "yes"), "false": ("0", "no"), "1": ("true",), "0": ("false",)}
+
+
+@dataclass(frozen=True)
+class Groups:
+    """A column's labels in sorted order, and each row's place among them; −1 where it has none."""
+
+    names: tuple[str, ...]
+    codes: Ints
+    merged: tuple[str, ...]  # the spellings of one label that has several, if any has
+
+    @classmethod
+    def of(
+        cls, column: Column, key: Callable[[str], str] = label_key, kept: Sequence[str] = ()
+    ) -> "Groups":
+        """`kept` are labels even if they look like a missing value."""
+        texts, codes = column.distinct()
+        absent = _NO_LABEL - {label_key(label) for label in kept}
+        spellings: dict[str, set[str]] = {}
+        for text in texts:
+            if label_key(text) not in absent:
+                spellings.setdefault(key(text), set()).add(text.strip())
+        place = {k: index for index, k in enumerate(sorted(spellings, key=_natural))}
+        recoded = np.array([place.get(key(text), -1) for text in texts], dtype=np.intp)
+        names = tuple(min(spellings[k], key=lambda text: (len(text), text)) for k in place)
+        merged = next((tuple(sorted(s)) for s in spellings.values() if len(s) > 1), ())
+        return cls(names, recoded[codes], merged)
+
+    def counts(self) -> Ints:
+        return np.bincount(self.codes + 1, minlength=len(self.names) + 1)[1:]
+
+    def in_words(self) -> str:
+        shown = [
+            f"{quote(name)} ({n:,})"
+            for name, n in zip(self.names[:12], self.counts(), strict=False)
+        ]
+        more = f" and {len(self.names) - 12:,} more" if len(self.names) > 12 else ""
+        return (", ".join(shown) + more) or "none"
+
+
+def _natural(text: str) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), text), text
+
+
+@dataclass(frozen=True)
+class Outcome:
+    is_case: Bools
+    missing: Bools
+    other: Bools  # labelled, but as neither case nor control
+    case: tuple[str, ...]
+    control: tuple[str, ...]
+    other_labels: tuple[str, ...]
+    notices: tuple[Notice, ...]
+
+
+def read_outcome(table: Table, layout: Layout, allow_other: bool) -> Outcome:
+    given = (*(layout.case or ()), *(layout.control or ()))
+    collide = {label_key(x) for x in layout.case or ()} & {
+        label_key(x) for x in layout.control or ()
+    }
+    key = str.strip if collide else label_key
+    groups = Groups.of(table.columns[layout.outcome], key, given)
+    places = {key(name): index for index, name in enumerate(groups.names)}
+    where = f"{table.name}, column {quote(layout.outcome)}"
+    found = f"Its labels are {groups.in_words()}."
+
+    def place_of(label: str) -> int | None:
+        return next(
+            (places[k] for k in (key(label), *_SYNONYMS.get(key(label), ())) if k in places), None
+        )
+
+    case = layout.case or _evident_case(places, layout.control or ())
+    if not case:
+        raise DataError(f"{where}: say which label is the case with data.case. {found}")
+    cases = {place_of(label) for label in case} - {None}
+    rest = tuple(name for index, name in enumerate(groups.names) if index not in cases)
+    control = layout.control or rest
+    controls = {place_of(label) for label in control} - {None} - cases
+    for noun, labels, matched in (("case", case, cases), ("control", control, controls)):
+        if not matched:
+            sought = f": no row is labelled {listing(labels)}" if labels else ""
+            near = suggest(labels[0], groups.names) if labels else ""
+            raise DataError(
+                f"{where} has no {noun}s{sought}.{near} {found} Both classes are needed: check "
+                f"data.{noun} and the file."
+            )
+    others = tuple(n for i, n in enumerate(groups.names) if i not in cases | controls)
+    if (not layout.control and len(rest) > 1) or (others and not allow_other):
+        raise DataError(
+            f"{where} has more labels than one for cases and one for controls. {found} List the "
+            "controls under data.control; rows with any other label are then left out."
+        )
+    unseen = [label for label in given if place_of(label) is None]
+    notice = Notice("label_not_found", f"{where} has no row labelled {listing(unseen)}. {found}")
+    is_case, is_control = (
+        np.array([code in codes for code in (*range(len(groups.names)), -1)])[groups.codes]
+        for codes in (cases, controls)
+    )
+    missing = groups.codes < 0
+    other = ~(is_case | is_control | missing)
+    return Outcome(is_case, missing, other, case, control, others, (notice,) if unseen else ())
+
+
+def _evident_case(keys: dict[str, int], control: Sequence[str]) -> tuple[str, ...]:
+    """1 or true in a column of 0 and 1, or of true and false, unless it is named the control."""
+    for pair in (("1", "0"), ("true", "false")):
+        if keys and set(keys) <= set(pair):
+            return tuple(x for x in pair if x not in map(label_key, control))[:1]
+    return ()
+
+
+def read_subjects(column: Column) -> Ints:
+    """A code for each id, in the order of the ids. A row without one is a subject of its own."""
+    texts, codes = column.distinct()
+    trimmed = [text.strip() for text in texts]
+    place = {text: index for index, text in enumerate(sorted(set(trimmed)))}
+    subjects = np.array([-1 if t.lower() in _NO_LABEL else place[t] for t in trimmed])[codes]
+    return np.where(subjects < 0, len(place) + np.arange(len(codes)), subjects)

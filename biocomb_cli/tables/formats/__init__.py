@@ -1,0 +1,1 @@
+"""Bytes to a grid of cells, one file for each format."""

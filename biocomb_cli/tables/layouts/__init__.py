@@ -1,0 +1,1 @@
+"""A grid to a row for each sample."""

@@ -1,0 +1,104 @@
+"""Validating a config and its data without fitting, and describing what was read."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from biocomb_cli.config.loading import Config
+from biocomb_cli.config.section import to_plain
+from biocomb_cli.engine.arrays import Bools, Floats
+from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Dataset
+from biocomb_cli.engine.measures.roc import sample_curve
+from biocomb_cli.engine.training.train import check_trainable
+from biocomb_cli.errors import Notice
+from biocomb_cli.model.assumed_limits import assumed_limits
+from biocomb_cli.results import summary, warnings
+from biocomb_cli.tables.non_markers import looks_like_id, looks_like_outcome
+from biocomb_cli.tables.reader import Input
+from biocomb_cli.tables.study import read_study
+from biocomb_cli.text import listing, quote
+from biocomb_cli.workflow import recipes, studies
+
+
+def check(config: Config, data: Input = None) -> dict[str, Any]:
+    table = studies.training_table(config, data)
+    study = studies.training_study(config, table)
+    preprocessor = check_trainable(recipes.recipe_for(config, config.method), study.data)
+    test = studies.configured_test_study(config, study.layout)
+    plan, plan_notices = recipes.plan_for(config, study)
+    # Each marker is described on all the labelled rows that have it.
+    lenient = study.layout.model_copy(update={"missing": "median", "censored": "limit"})
+    every = read_study(table, lenient, config.data.dialect, {}, training=False).data
+    markers, notices = {}, [*study.notices, *warnings.repeated_ids(study), *plan_notices]
+    notices += assumed_limits(preprocessor, study.layout, study.data.cells, study.account["source"])
+    for name in config.data.markers:
+        index = every.cells.names.index(name)
+        status = every.cells.status[index]
+        known = status != MISSING
+        marker = replace(preprocessor.markers[index], median=None)
+        values = marker.filled(every.cells.values[index], status, "limit")[known]
+        markers[name] = _describe(values, status, every.is_case[known])
+        notices += _suspicions(name, values, every.is_case[known])
+    notices += _mostly_downward(markers, study.account["case"])
+    body = {"method": to_plain(config.method.options()), "data": study.account, "markers": markers}
+    body |= {"centers": _centers(every), "validation": summary.validation_summary(plan, 0)}
+    if test:
+        body["test_data"] = test.account
+        notices += test.notices
+    return summary.finished(
+        "check", body | {"config": config.resolved()}, notices, study, config.seed
+    )
+
+
+def _describe(values: Floats, status: np.ndarray, is_case: Bools) -> dict[str, Any]:
+    counts = np.bincount(status, minlength=4)
+    return {
+        "rows": len(values),
+        "least": values.min(),
+        "median": np.median(values),
+        "most": values.max(),
+        "measured": counts[MEASURED],
+        "missing": counts[MISSING],
+        "below": counts[BELOW],
+        "above": counts[ABOVE],
+        "auc": sample_curve(values, is_case).auc() if 0 < is_case.sum() < len(values) else None,
+    }
+
+
+def _suspicions(name: str, values: Floats, is_case: Bools) -> Iterator[Notice]:
+    if looks_like_id(name, values):
+        message = (
+            f"Marker {quote(name)} looks like an id or a row number. If it is, move it to data.id."
+        )
+        yield Notice("marker_like_id", message)
+    if looks_like_outcome(values, is_case):
+        message = (
+            f"Marker {quote(name)} separates the classes almost perfectly. If it encodes the "
+            "outcome, remove it."
+        )
+        yield Notice("marker_like_outcome", message)
+
+
+def _mostly_downward(markers: dict[str, Any], case: list[str]) -> Iterator[Notice]:
+    aucs = [marker["auc"] for marker in markers.values() if marker["auc"] is not None]
+    if min(aucs, default=1) < 0.35 and max(aucs) < 0.55:
+        message = (
+            "Cases have lower values than controls in every marker that tells them apart. Is "
+            f"{listing(case)} really the case?"
+        )
+        yield Notice("marker_runs_downward", message)
+
+
+def _centers(data: Dataset) -> dict[str, dict[str, int]]:
+    if data.centers is None:
+        return {}
+    size = len(data.center_names)
+    cases, controls = (
+        np.bincount(data.centers[rows], minlength=size) for rows in (data.is_case, ~data.is_case)
+    )
+    return {
+        name: {"cases": cases[i], "controls": controls[i]}
+        for i, name in enumerate(data.center_names)
+    }

@@ -1,0 +1,120 @@
+"""Fitting a config's method and validating it."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from biocomb_cli.config.loading import Config, ConfigSource, load_config
+from biocomb_cli.engine.measures.centers import rows_by_center
+from biocomb_cli.engine.measures.thresholds import choose_threshold
+from biocomb_cli.engine.problem import Progress, no_progress
+from biocomb_cli.engine.training.train import Trained, train
+from biocomb_cli.engine.validation.validate import Validated, validate
+from biocomb_cli.errors import Notice
+from biocomb_cli.model.assumed_limits import assumed_limits
+from biocomb_cli.model.drift import learn_profiles
+from biocomb_cli.model.model import Model
+from biocomb_cli.results import summary, warnings
+from biocomb_cli.results.figure_data import exhibits_of
+from biocomb_cli.results.tabulation import Measured
+from biocomb_cli.tables.reader import Input
+from biocomb_cli.tables.study import Study
+from biocomb_cli.workflow import recipes, studies
+from biocomb_cli.workflow.evaluate import findings, new_data_notices
+from biocomb_cli.workflow.result import Result
+from biocomb_cli.workflow.runner import refitting
+
+
+def fit(
+    config: ConfigSource | Config,
+    data: Input = None,
+    *,
+    overrides: Sequence[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> Result:
+    """Fit and validate. `config` is a path or a mapping; `data` takes the place of `data.path`."""
+    config = load_config(config, overrides)
+    study = studies.training_study(config, studies.training_table(config, data))
+    test = studies.configured_test_study(config, study.layout)
+    plan, plan_notices = recipes.plan_for(config, study)
+    recipe, validated = recipes.recipe_for(config, config.method), Validated(None, ())
+    with refitting(jobs, scheduler, progress) as run:
+        trained = train(recipe, study.data, final=True, progress=progress)
+        model = _model(config, study, trained)
+        samples = [Measured.of("train", model, study.data)]
+        if plan.refits:
+            fits = [(recipe, trained, samples[0].performance)]
+            [validated] = validate(fits, study.data, plan, model.precision, run)
+    notices = [*study.notices, *_fit_notices(model, study, trained), *plan_notices]
+    notices += warnings.failed_resamples(validated.failures, plan)
+    if validated.performance:
+        first_repeat = next(iter(validated.samples), None)
+        samples.append(Measured("cv", study.data, validated.performance, first_repeat))
+        notices += warnings.overfitting(model, *samples)
+    body: dict[str, Any] = {**model.outline(), "data": study.account}
+    if test:
+        samples.append(Measured.of("test", model, test.data))
+        notices += new_data_notices(model, test)
+        body["test_data"] = {**test.account, "sha256": test.sha256()}
+    details, intervals = dict(trained.solution.details), validated.coefficient_intervals
+    figures, tables, doubts = findings(model, samples, details.pop("optima", None), intervals)
+    body["fit"] = {**model.provenance["fit"], **details, "set_aside": trained.set_aside}
+    body["fit"]["remarks"] = trained.solution.remarks
+    body["validation"] = summary.validation_summary(plan, len(validated.failures))
+    if intervals is not None:
+        lower, upper = map(model.by_marker, intervals)
+        body["coefficient_intervals"] = {n: {"lower": lower[n], "upper": upper[n]} for n in lower}
+    body |= {**figures, "config": config.resolved()}
+    return Result(
+        summary.finished("fit", body, notices + doubts, study, config.seed),
+        {**tables, **trained.solution.tables},
+        model,
+        partial(exhibits_of, model, samples[-1 if test else 0]),
+        studies.input_files(config, data),
+        config.output.report,
+    )
+
+
+def _model(config: Config, study: Study, trained: Trained) -> Model:
+    data, solution, center_thresholds = study.data, trained.solution, {}
+    if data.centers is not None:
+        scores = trained.scorer.score(data.cells)
+        center_thresholds = {
+            data.center_names[code]: choose_threshold(
+                *scores.take(rows).by_class(data.is_case[rows]), config.targets.rule
+            )
+            for code, rows in rows_by_center(data.centers)
+        }
+    reached = {"objective": solution.objective, "converged": solution.converged}
+    return Model(
+        method=config.method,
+        layout=study.layout,
+        leaves_out_other_labels=bool(config.data.control),
+        scorer=trained.scorer,
+        targets=config.targets,
+        thresholds=trained.thresholds,
+        center_thresholds=center_thresholds,
+        confidence=config.threshold.confidence,
+        precision=recipes.precision_of(config),
+        profiles=learn_profiles(trained.scorer.preprocessor, data),
+        provenance=summary.strict({**summary.provenance(study, config.seed), "fit": reached}),
+    )
+
+
+def _fit_notices(model: Model, study: Study, trained: Trained) -> list[Notice]:
+    solution = trained.solution
+    notices = [
+        *warnings.repeated_ids(study),
+        *assumed_limits(
+            model.scorer.preprocessor, study.layout, study.data.cells, study.account["source"]
+        ),
+        *solution.notices,
+    ]
+    if not solution.converged and all(notice.code != "separation" for notice in notices):
+        message = (
+            "The search stopped before it converged. Look for wild values, or use fewer markers."
+        )
+        notices.append(Notice("not_converged", message))
+    return notices
