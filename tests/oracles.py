@@ -11,6 +11,20 @@ def pair_auc(cases, controls):
     return float(np.mean((gaps > 0) + (gaps == 0) / 2))
 
 
+def pair_wins(scores, is_case):
+    """A matrix of cases by controls: 1 where the case scores higher, and ½ for a tie."""
+    gaps = np.subtract.outer(scores[is_case], scores[~is_case])
+    return (gaps > 0) + (gaps == 0) / 2
+
+
+def delong_test(first, second, is_case):
+    """z and the two-sided p for the difference between two scores' AUCs on the same subjects."""
+    gains = pair_wins(first, is_case) - pair_wins(second, is_case)
+    variance = sum(gains.mean(axis).var(ddof=1) / gains.shape[1 - axis] for axis in (0, 1))
+    z = gains.mean() / np.sqrt(variance)
+    return z, 2 * ndtr(-abs(z))
+
+
 def smoothed_tpr(cases, controls, fpr, bandwidth):
     def excess(cut):
         return ndtr((controls - cut) / bandwidth).mean() - fpr - 1 / (2 * len(controls))

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from biocomb_cli.engine.arrays import Bools, Floats, blocks
-from biocomb_cli.engine.measures.roc import Counts, placements
+from biocomb_cli.engine.measures.roc import Counts
 
 
 @dataclass(frozen=True)
@@ -74,16 +74,6 @@ def two_sample_variance(contributions: Floats, is_case: Bools) -> float:
     if min(len(members) for members in classes) < 2:
         return math.nan
     return sum(float(members.var(ddof=1)) / len(members) for members in classes)
-
-
-def delong_test(first: Floats, second: Floats, is_case: Bools) -> tuple[float, float]:
-    """z and the two-sided p for the difference between two scores' AUCs on the same subjects."""
-    difference = placements(first, is_case) - placements(second, is_case)
-    variance = two_sample_variance(difference, is_case)
-    if not variance > 0:
-        return math.nan, math.nan
-    z = float(difference[is_case].mean()) / math.sqrt(variance)
-    return z, float(2 * ndtr(-abs(z)))
 
 
 def predictive_value(

@@ -75,7 +75,7 @@ def test_single_markers_match_proc(marker, request):
 )
 def test_paired_delong_matches_proc(first, second, expected, request):
     frame, is_case = study_with(first, request)
-    found = intervals.delong_test(
+    found = oracles.delong_test(
         frame[first].to_numpy(float), frame[second].to_numpy(float), is_case
     )
     assert found == pytest.approx(expected, abs=5e-9)
