@@ -158,3 +158,8 @@ class Table:
 
     def place(self, row: int, column: str) -> str:
         return f"{self.name}, row {self.row_numbers[row]}, column {quote(column)}"
+
+
+def cell_error(table: Table, name: str, row: int, problem: str) -> DataError:
+    written = quote(table.columns[name].written(row).strip())
+    return DataError(f"{table.place(row, name)}: {written} {problem}")

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from biocomb_cli.config.data import Layout, Limits
 from biocomb_cli.config.section import for_marker
-from biocomb_cli.engine.arrays import Bools, Floats
+from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, Cells
 from biocomb_cli.errors import DataError
+from biocomb_cli.tables.cells.decimal_mark import decide_marks
 from biocomb_cli.tables.cells.parsing import UNKNOWN, Parsed, parse_column
-from biocomb_cli.tables.cells.spelling import ENOUGH_PROOFS, Vocabulary, normal_form
-from biocomb_cli.tables.table import Table
-from biocomb_cli.text import count, quote
+from biocomb_cli.tables.cells.spelling import Vocabulary, normal_form
+from biocomb_cli.tables.table import Table, cell_error
+from biocomb_cli.text import count
 
 _LARGEST = 1e150  # beyond this, a variance overflows
 _THREADED_FROM = 50_000  # rows
@@ -39,14 +40,11 @@ def read_markers(table: Table, layout: Layout, decimal: str | None) -> tuple[Cel
         )
         parsed = dict(zip(names, columns, strict=True))
     _refuse_unknown(table, parsed, layout.markers)
-    marks = {name: {decimal} if decimal else column.marks() for name, column in parsed.items()}
-    of_file = set().union(*marks.values(), filter(None, [None if decimal else table.decimal_hint]))
-    if not decimal and "," in of_file and table.detected.get("delimiter") != ";":
-        _refuse_doubtful_thousands(table, parsed)
+    marks, of_file = decide_marks(table, parsed, decimal)
     recorded = np.empty((len(names), len(table)))
     status = np.stack([parsed[name].status for name in names])
     for index, name in enumerate(names):
-        recorded[index] = _numbers(table, name, parsed.pop(name), marks[name] or of_file)
+        recorded[index] = parsed.pop(name).under(marks[name])
         for sentinel, meaning in vocabularies[name].sentinels().items():
             rows = (recorded[index] == sentinel) & (status[index] == MEASURED)
             recorded[index, rows], status[index, rows] = np.nan, meaning
@@ -58,12 +56,7 @@ def read_markers(table: Table, layout: Layout, decimal: str | None) -> tuple[Cel
     values = recorded.copy() if layout.limits else recorded
     for index, name in enumerate(names):
         _apply_limits(table, name, values[index], status[index], layout.limits_of(name))
-    return Cells(names, values, status, recorded), "," if of_file == {","} else "."
-
-
-def cell_error(table: Table, name: str, row: int, problem: str) -> DataError:
-    written = quote(table.columns[name].written(row).strip())
-    return DataError(f"{table.place(row, name)}: {written} {problem}")
+    return Cells(names, values, status, recorded), of_file
 
 
 def _refuse_unknown(table: Table, parsed: dict[str, Parsed], names: Sequence[str]) -> None:
@@ -86,53 +79,6 @@ def _refuse_unknown(table: Table, parsed: dict[str, Parsed], names: Sequence[str
             faults.append(str(cell_error(table, name, int(rows[0]), fix)))
     if faults:
         raise DataError("\n".join(faults[:10]))
-
-
-def _numbers(table: Table, name: str, parsed: Parsed, marks: set[str]) -> Floats:
-    """The column's numbers, given the decimal marks that the evidence allows."""
-    point, comma = parsed.with_point, parsed.with_comma
-    if point is comma:
-        return point
-    takes_comma = marks == {","} or (
-        len(marks) > 1 and np.isnan(comma).sum() < np.isnan(point).sum()
-    )
-    own, other = (comma, point) if takes_comma else (point, comma)
-    if (wrong := np.isnan(own) & ~np.isnan(other) & (parsed.status == MEASURED)).any():
-        mark = "comma" if takes_comma else "point"
-        problem = (
-            f"cannot be read with the column's decimal {mark}. Correct the cell, or data.decimal."
-        )
-        raise cell_error(table, name, int(np.argmax(wrong)), problem)
-    unsettled = len(marks) != 1 and (ambiguous := parsed.ambiguous()).any()
-    if unsettled and (marks or not _point_is_safe(table, parsed, ambiguous)):
-        raise _ambiguity(table, name, parsed, int(np.argmax(ambiguous)))
-    return parsed.under("," if takes_comma else ".")
-
-
-def _refuse_doubtful_thousands(table: Table, parsed: dict[str, Parsed]) -> None:
-    """A stray decimal comma must not turn a column of cells like 1.234 into thousands."""
-    proofs = sum(column.comma_proofs() for column in parsed.values())
-    for name, column in parsed.items() if proofs < ENOUGH_PROOFS else ():
-        rows = np.flatnonzero(np.abs(column.with_comma) > np.abs(column.with_point))
-        if len(rows) > proofs and "." not in column.marks():
-            raise _ambiguity(table, name, column, int(rows[0]))
-
-
-def _ambiguity(table: Table, name: str, parsed: Parsed, row: int) -> DataError:
-    problem = (
-        f"is {parsed.with_point[row]:.10g} with a decimal point but {parsed.with_comma[row]:.10g} "
-        'with a decimal comma, and the file does not settle which. Set data.decimal to "." or ",".'
-    )
-    return cell_error(table, name, row, problem)
-
-
-def _point_is_safe(table: Table, parsed: Parsed, ambiguous: Bools) -> bool:
-    """Whether cells like 1.234 may be taken as decimals although no cell proves it."""
-    if (np.abs(parsed.with_comma) < np.abs(parsed.with_point)).any():
-        return False  # written like 1,234
-    delimiter = table.detected.get("delimiter")
-    among_whole_numbers = (~ambiguous & (parsed.status == MEASURED)).any()
-    return delimiter in (",", None) or (delimiter != ";" and not among_whole_numbers)
 
 
 def _apply_limits(

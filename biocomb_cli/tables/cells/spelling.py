@@ -2,9 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import zip_longest
 
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING
 from biocomb_cli.text import fold
@@ -53,7 +52,6 @@ _UNIT = re.compile(
     r"|([kmμunpf]?(g|l|mol|i?u|s)|[cmμunp]m|d|h|min|sec|mmhg|kpa|pp[mb]|au|coi|copies|cfu|cells)\b)"
     r"[-\w/%^.*· ]*"
 )
-ENOUGH_PROOFS = 3  # cells that need a decimal mark; fewer may be slips of the hand
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "‐": "-", "≤": "<=", "≦": "<=", "⩽": "<=", "≥": ">=", "≧": ">="}
     | {"⩾": ">=", "’": "'", "\u200b": "", "\u200e": "", "\u200f": ""}
@@ -153,20 +151,3 @@ def _usual(text: str) -> Cell | None:
         if cell := read_number(limit[:end], status):
             return cell if _UNIT.fullmatch(limit[end:]) else None
     return None
-
-
-def agreed_mark(rows: Sequence[Sequence[str]]) -> str | None:
-    """The decimal mark that the columns of numbers need, in enough cells and with no dissent."""
-    proofs: list[str] = []
-    for column in zip_longest(*rows, fillvalue=""):
-        cells = [read_number(text.strip().lower()) for text in column if "." in text or "," in text]
-        marks = [
-            mark
-            for cell in filter(None, cells)
-            for mark, other in ((".", cell.with_comma), (",", cell.with_point))
-            if math.isnan(other)
-        ]
-        if marks and all(map(Vocabulary().read, column)):  # as against codes such as E11 and 401.9
-            proofs += marks
-    enough = len(proofs) >= min(ENOUGH_PROOFS, len(rows))
-    return proofs[0] if enough and len(set(proofs)) == 1 else None

@@ -18,7 +18,8 @@ from biocomb_cli.config.data import Dialect
 from biocomb_cli.encoding import to_utf8
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.arrow import as_numpy
-from biocomb_cli.tables.cells.spelling import agreed_mark, read_number
+from biocomb_cli.tables.cells.decimal_mark import agreed_mark
+from biocomb_cli.tables.cells.spelling import read_number
 from biocomb_cli.tables.formats.source import Source
 from biocomb_cli.tables.layouts.rows import SAMPLE_ROWS, Row, Shape, filled, find_header, gather
 from biocomb_cli.tables.table import (

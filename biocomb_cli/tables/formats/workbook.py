@@ -13,7 +13,7 @@ import openpyxl
 from biocomb_cli import limits
 from biocomb_cli.config.data import Dialect
 from biocomb_cli.errors import BiocombError, DataError
-from biocomb_cli.tables.cells.spelling import agreed_mark
+from biocomb_cli.tables.cells.decimal_mark import agreed_mark
 from biocomb_cli.tables.formats.source import Source, too_large
 from biocomb_cli.tables.layouts.rows import SAMPLE_ROWS, Row, Shape, filled, find_header, gather
 from biocomb_cli.tables.table import Request, Table, cell_text, no_header
