@@ -5,7 +5,7 @@ from typing import Any
 
 from biocomb_cli.engine.methods import METHODS
 from biocomb_cli.engine.targets import Axis, Range, Rule, Targets
-from biocomb_cli.tables.study import REASONS
+from biocomb_cli.tables.account import REASONS
 from biocomb_cli.text import count
 
 Summary = Mapping[str, Any]

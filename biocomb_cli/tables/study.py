@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,28 +11,37 @@ from biocomb_cli.engine.data import ABOVE, BELOW, MISSING, Cells, Dataset
 from biocomb_cli.engine.measures.centers import in_mixed_center
 from biocomb_cli.engine.terms.preprocess import TRANSFORMS, domain_in_words
 from biocomb_cli.errors import DataError, Notice
+from biocomb_cli.tables.account import REASONS, Account, Censoring
 from biocomb_cli.tables.cells.labels import Groups, Outcome, read_outcome, read_subjects
 from biocomb_cli.tables.cells.markers import cell_error, read_markers
 from biocomb_cli.tables.table import Table
 from biocomb_cli.text import count, listing, quote
-
-REASONS = {
-    "missing_outcome": "with no outcome",
-    "other_label": "with another label",
-    "missing_center": "with no centre",
-    "missing_marker": "with a missing marker",
-    "censored_marker": "with a censored marker",
-    "one_class_center": "in centres with one class",
-}
 
 
 @dataclass(frozen=True)
 class Study:
     data: Dataset
     layout: Layout  # with the labels of both classes filled in
-    account: Mapping[str, Any]  # the summary's `data` object
+    account: Account
     notices: tuple[Notice, ...]
     sha256: Callable[[], str]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Every row of a table with its cells parsed, before any is left out."""
+
+    table: Table
+    layout: Layout
+    data: Dataset
+    outcome: Outcome
+    centers: Groups | None
+    decimal: str
+
+    def labelled(self) -> Dataset:
+        """The rows that have a class, and a centre if there are centres."""
+        placed = self.centers.codes >= 0 if self.centers else True
+        return self.data.where(self.outcome.labelled & placed)
 
 
 def unusable_rows(
@@ -73,48 +81,43 @@ def unusable_rows(
     return reasons
 
 
-def read_study(
-    table: Table,
-    layout: Layout,
-    dialect: Dialect,
-    transforms: Mapping[str, str],
-    training: bool,
-    allow_other: bool = True,
-) -> Study:
-    """A training study loses its centres with one class, which no fit can use."""
+def read_rows(table: Table, layout: Layout, dialect: Dialect, allow_other: bool = True) -> Rows:
     outcome = read_outcome(table, layout, allow_other)
     cells, decimal = read_markers(table, layout, dialect.decimal)
     center, ids = table.columns.get(layout.center or ""), table.columns.get(layout.id or "")
     centers = Groups.of(center) if center else None
-    left_out = {"missing_outcome": outcome.missing, "other_label": outcome.other}
-    labelled = ~(outcome.missing | outcome.other)
-    if centers:
-        left_out["missing_center"] = labelled & (centers.codes < 0)
-    for reason, column in (("missing_outcome", layout.outcome), ("missing_center", layout.center)):
-        if layout.missing == "error" and column and reason in left_out and left_out[reason].any():
-            problem = "is missing, and data.missing is error. Fill it in, or fit with drop."
-            raise cell_error(table, column, int(np.argmax(left_out[reason])), problem)
-    left_out |= unusable_rows(table, cells, layout, transforms, _kept(left_out))
-    notices = [*table.notices, *outcome.notices]
-    if centers:
-        notices += _center_notices(centers, outcome, left_out, training)
-    kept = _kept(left_out)
     data = Dataset(
         cells,
         outcome.is_case,
         centers.codes if centers else None,
         read_subjects(ids) if ids else np.arange(len(table)),
         centers.names if centers else (),
-    ).where(kept)
-    account = _account(table, data, layout, left_out, (cells.status == MISSING) & labelled)
-    account["detected"] = {**table.detected, "decimal": decimal}
-    account |= {"case": list(outcome.case), "control": list(outcome.control)}
-    if account["dropped"]:
+    )
+    return Rows(table, layout, data, outcome, centers, decimal)
+
+
+def study_of(rows: Rows, transforms: Mapping[str, str], training: bool) -> Study:
+    """A training study loses its centres with one class, which no fit can use."""
+    table, layout, outcome, centers = rows.table, rows.layout, rows.outcome, rows.centers
+    left_out = {"missing_outcome": outcome.missing, "other_label": outcome.other}
+    if centers:
+        left_out["missing_center"] = outcome.labelled & (centers.codes < 0)
+    for reason, column in (("missing_outcome", layout.outcome), ("missing_center", layout.center)):
+        if layout.missing == "error" and column and reason in left_out and left_out[reason].any():
+            problem = "is missing, and data.missing is error. Fill it in, or fit with drop."
+            raise cell_error(table, column, int(np.argmax(left_out[reason])), problem)
+    left_out |= unusable_rows(table, rows.data.cells, layout, transforms, _kept(left_out))
+    notices = [*table.notices, *outcome.notices]
+    if centers:
+        notices += _center_notices(centers, outcome, left_out, training)
+    data = rows.data.where(_kept(left_out))
+    account = _account(rows, data, left_out)
+    if account.dropped:
         notices.append(Notice("rows_dropped", _dropped_in_words(account, outcome)))
-    if not account["cases"] or not account["controls"]:
+    if not account.cases or not account.controls:
         raise DataError(
-            f"{table.name} has {count(account['cases'], 'case')} and "
-            f"{count(account['controls'], 'control')} that can be used, and both are needed. "
+            f"{table.name} has {count(account.cases, 'case')} and "
+            f"{count(account.controls, 'control')} that can be used, and both are needed. "
             f"{_dropped_in_words(account, outcome)} Check data.markers, data.center and "
             "data.missing."
         )
@@ -153,36 +156,33 @@ def _center_notices(
     return notices
 
 
-def _account(
-    table: Table, data: Dataset, layout: Layout, left_out: Mapping[str, Bools], missing: Bools
-) -> dict[str, Any]:
+def _account(rows: Rows, data: Dataset, left_out: Mapping[str, Bools]) -> Account:
     cases, status = int(data.is_case.sum()), data.cells.status
-    places = {name: data.cells.names.index(name) for name in layout.markers}
-    account = {
-        "source": table.name,
-        "rows_read": len(table),
-        "rows": len(data),
-        "cases": cases,
-        "controls": len(data) - cases,
-        "subjects": int(np.count_nonzero(np.bincount(data.subjects))),
-        "dropped": len(table) - len(data),
-        "dropped_by_reason": {why: int(rows.sum()) for why, rows in left_out.items() if rows.any()},
-        "missing": {name: int(np.count_nonzero(missing[i])) for name, i in places.items()},
-        "censored": {
-            name: {
-                "below": int(np.count_nonzero(status[i] == BELOW)),
-                "above": int(np.count_nonzero(status[i] == ABOVE)),
-            }
+    places = {name: data.cells.names.index(name) for name in rows.layout.markers}
+    missing = (rows.data.cells.status == MISSING) & rows.outcome.labelled
+    return Account(
+        source=rows.table.name,
+        rows_read=len(rows.table),
+        rows=len(data),
+        cases=cases,
+        controls=len(data) - cases,
+        subjects=int(np.count_nonzero(np.bincount(data.subjects))),
+        dropped=len(rows.table) - len(data),
+        dropped_by_reason={why: int(out.sum()) for why, out in left_out.items() if out.any()},
+        missing={name: int(np.count_nonzero(missing[i])) for name, i in places.items()},
+        censored={
+            name: Censoring(*(int(np.count_nonzero(status[i] == side)) for side in (BELOW, ABOVE)))
             for name, i in places.items()
         },
-    }
-    if data.centers is not None:
-        account["centers"] = int(np.count_nonzero(np.bincount(data.centers)))
-    return account
+        centers=None if data.centers is None else int(np.count_nonzero(np.bincount(data.centers))),
+        detected={**rows.table.detected, "decimal": rows.decimal},
+        case=rows.outcome.case,
+        control=rows.outcome.control,
+    )
 
 
-def _dropped_in_words(account: Mapping[str, Any], outcome: Outcome) -> str:
-    most_missing = sorted(account["missing"].items(), key=lambda item: -item[1])[:5]
+def _dropped_in_words(account: Account, outcome: Outcome) -> str:
+    most_missing = sorted(account.missing.items(), key=lambda item: -item[1])[:5]
     missing = ", ".join(f"{quote(name)} in {n:,}" for name, n in most_missing if n)
     details = {
         "other_label": f" ({listing(outcome.other_labels)})",
@@ -190,9 +190,6 @@ def _dropped_in_words(account: Mapping[str, Any], outcome: Outcome) -> str:
     }
     parts = [
         f"{n:,} {REASONS[why]}{details.get(why, '')}"
-        for why, n in account["dropped_by_reason"].items()
+        for why, n in account.dropped_by_reason.items()
     ]
-    return (
-        f"Left out {account['dropped']:,} of {count(account['rows_read'], 'row')}: "
-        f"{'; '.join(parts)}."
-    )
+    return f"Left out {account.dropped:,} of {count(account.rows_read, 'row')}: {'; '.join(parts)}."

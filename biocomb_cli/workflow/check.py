@@ -1,7 +1,7 @@
 """Validating a config and its data without fitting, and describing what was read."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -15,24 +15,24 @@ from biocomb_cli.engine.training.train import check_trainable
 from biocomb_cli.errors import Notice
 from biocomb_cli.model.assumed_limits import assumed_limits
 from biocomb_cli.results import summary, warnings
+from biocomb_cli.tables.description import Checked, ClassCounts, MarkerDescription
 from biocomb_cli.tables.non_markers import looks_like_id, looks_like_outcome
 from biocomb_cli.tables.reader import Input
-from biocomb_cli.tables.study import read_study
+from biocomb_cli.tables.study import read_rows
 from biocomb_cli.text import listing, quote
 from biocomb_cli.workflow import recipes, studies
 
 
-def check(config: Config, data: Input = None) -> dict[str, Any]:
+def checked(config: Config, data: Input = None) -> Checked:
     table = studies.training_table(config, data)
-    study = studies.training_study(config, table)
+    rows = read_rows(table, config.data.layout, config.data.dialect)
+    study = studies.study_to_fit(config, rows)
     preprocessor = check_trainable(recipes.recipe_for(config, config.method), study.data)
     test = studies.configured_test_study(config, study.layout)
     plan, plan_notices = recipes.plan_for(config, study)
-    # Each marker is described on all the labelled rows that have it.
-    lenient = study.layout.model_copy(update={"missing": "median", "censored": "limit"})
-    every = read_study(table, lenient, config.data.dialect, {}, training=False).data
+    every = rows.labelled()
     markers, notices = {}, [*study.notices, *warnings.repeated_ids(study), *plan_notices]
-    notices += assumed_limits(preprocessor, study.layout, study.data.cells, study.account["source"])
+    notices += assumed_limits(preprocessor, study.layout, study.data.cells, study.account.source)
     for name in config.data.markers:
         index = every.cells.names.index(name)
         status = every.cells.status[index]
@@ -41,30 +41,38 @@ def check(config: Config, data: Input = None) -> dict[str, Any]:
         values = marker.filled(every.cells.values[index], status, "limit")[known]
         markers[name] = _describe(values, status, every.is_case[known])
         notices += _suspicions(name, values, every.is_case[known])
-    notices += _mostly_downward(markers, study.account["case"])
-    body = {"method": to_plain(config.method.options()), "data": study.account, "markers": markers}
-    body |= {"centers": _centers(every), "validation": summary.validation_summary(plan, 0)}
-    if test:
-        body["test_data"] = test.account
-        notices += test.notices
-    return summary.finished(
-        "check", body | {"config": config.resolved()}, notices, study, config.seed
-    )
+    notices += _mostly_downward(markers, study.account.case)
+    notices += test.notices if test else ()
+    return Checked(config, study, test, plan, markers, _centers(every), tuple(notices))
 
 
-def _describe(values: Floats, status: np.ndarray, is_case: Bools) -> dict[str, Any]:
-    counts = np.bincount(status, minlength=4)
-    return {
-        "rows": len(values),
-        "least": values.min(),
-        "median": np.median(values),
-        "most": values.max(),
-        "measured": counts[MEASURED],
-        "missing": counts[MISSING],
-        "below": counts[BELOW],
-        "above": counts[ABOVE],
-        "auc": sample_curve(values, is_case).auc() if 0 < is_case.sum() < len(values) else None,
+def check(config: Config, data: Input = None) -> dict[str, Any]:
+    found = checked(config, data)
+    body = {
+        "method": to_plain(config.method.options()),
+        "data": found.study.account.record(),
+        "markers": {name: asdict(marker) for name, marker in found.markers.items()},
+        "centers": {name: asdict(counts) for name, counts in found.centers.items()},
+        "validation": summary.validation_summary(found.plan, 0),
+        **({"test_data": found.test.account.record()} if found.test else {}),
+        "config": config.resolved(),
     }
+    return summary.finished("check", body, found.notices, found.study, config.seed)
+
+
+def _describe(values: Floats, status: np.ndarray, is_case: Bools) -> MarkerDescription:
+    counts = np.bincount(status, minlength=4).tolist()
+    return MarkerDescription(
+        rows=len(values),
+        least=float(values.min()),
+        median=float(np.median(values)),
+        most=float(values.max()),
+        measured=counts[MEASURED],
+        missing=counts[MISSING],
+        below=counts[BELOW],
+        above=counts[ABOVE],
+        auc=sample_curve(values, is_case).auc() if 0 < is_case.sum() < len(values) else None,
+    )
 
 
 def _suspicions(name: str, values: Floats, is_case: Bools) -> Iterator[Notice]:
@@ -81,8 +89,10 @@ def _suspicions(name: str, values: Floats, is_case: Bools) -> Iterator[Notice]:
         yield Notice("marker_like_outcome", message)
 
 
-def _mostly_downward(markers: dict[str, Any], case: list[str]) -> Iterator[Notice]:
-    aucs = [marker["auc"] for marker in markers.values() if marker["auc"] is not None]
+def _mostly_downward(
+    markers: dict[str, MarkerDescription], case: Sequence[str]
+) -> Iterator[Notice]:
+    aucs = [marker.auc for marker in markers.values() if marker.auc is not None]
     if min(aucs, default=1) < 0.35 and max(aucs) < 0.55:
         message = (
             "Cases have lower values than controls in every marker that tells them apart. Is "
@@ -91,7 +101,7 @@ def _mostly_downward(markers: dict[str, Any], case: list[str]) -> Iterator[Notic
         yield Notice("marker_runs_downward", message)
 
 
-def _centers(data: Dataset) -> dict[str, dict[str, int]]:
+def _centers(data: Dataset) -> dict[str, ClassCounts]:
     if data.centers is None:
         return {}
     size = len(data.center_names)
@@ -99,6 +109,6 @@ def _centers(data: Dataset) -> dict[str, dict[str, int]]:
         np.bincount(data.centers[rows], minlength=size) for rows in (data.is_case, ~data.is_case)
     )
     return {
-        name: {"cases": cases[i], "controls": controls[i]}
+        name: ClassCounts(int(cases[i]), int(controls[i]))
         for i, name in enumerate(data.center_names)
     }

@@ -8,7 +8,7 @@ from biocomb_cli.config.data import Dialect, Layout
 from biocomb_cli.config.loading import Config
 from biocomb_cli.errors import ConfigError, DataError, Notice
 from biocomb_cli.tables.reader import Input, opened, read_table
-from biocomb_cli.tables.study import Study, read_study
+from biocomb_cli.tables.study import Rows, Study, read_rows, study_of
 from biocomb_cli.tables.table import Request, Table
 
 
@@ -50,8 +50,14 @@ def training_table(config: Config, data: Input) -> Table:
 
 
 def training_study(config: Config, table: Table, comparing: bool = False) -> Study:
+    return study_to_fit(
+        config, read_rows(table, config.data.layout, config.data.dialect), comparing
+    )
+
+
+def study_to_fit(config: Config, rows: Rows, comparing: bool = False) -> Study:
     """The rows to fit on, in an order that does not depend on the file's."""
-    layout, notices = config.data.layout, []
+    layout, notices = rows.layout, []
     if config.method.decides_on_bounds and layout.censored != "limit" and not comparing:
         message = (
             f"data.censored: {layout.censored} has no effect on {config.method.name}, which keeps "
@@ -61,7 +67,7 @@ def training_study(config: Config, table: Table, comparing: bool = False) -> Stu
             layout.model_copy(update={"censored": "limit"}),
             [Notice("censored_ignored", message)],
         )
-    study = read_study(table, layout, config.data.dialect, transforms_of(config), training=True)
+    study = study_of(replace(rows, layout=layout), transforms_of(config), training=True)
     return replace(study, data=study.data.in_canonical_order(), notices=(*study.notices, *notices))
 
 
@@ -74,7 +80,7 @@ def new_study(
     }
     optional = tuple(column for column in (layout.center, layout.id) if column)
     table = read_table(data, dialect, Request(required, optional, layout.markers))
-    study = read_study(table, layout, dialect, transforms, False, allow_other)
+    study = study_of(read_rows(table, layout, dialect, allow_other), transforms, training=False)
     if layout.center and layout.center not in table.columns:
         message = (
             f"{table.name} has no column '{layout.center}', so there are no centre-adjusted "

@@ -11,7 +11,7 @@ from pyarrow import csv
 
 from biocomb_cli.config.data import Dialect, Layout
 from biocomb_cli.tables.reader import read_table
-from biocomb_cli.tables.study import read_study
+from biocomb_cli.tables.study import read_rows, study_of
 from biocomb_cli.tables.table import Request
 from tests.benchmarks.timing import (
     COMMAND,
@@ -50,9 +50,8 @@ def reading_row(folder, title, target, censored):
     request = Request(dict.fromkeys((*layout.markers, "outcome"), ""), (), layout.markers)
 
     def read():
-        return read_study(
-            read_table(file, Dialect(), request), layout, Dialect(), {}, training=True
-        )
+        rows = read_rows(read_table(file, Dialect(), request), layout, Dialect())
+        return study_of(rows, {}, training=True)
 
     jobs = read, lambda: csv.read_csv(file).to_pandas()
     return ratio_row(title, "PyArrow, then pandas", target, jobs, runs=5)

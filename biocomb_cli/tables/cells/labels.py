@@ -69,6 +69,10 @@ class Outcome:
     other_labels: tuple[str, ...]
     notices: tuple[Notice, ...]
 
+    @property
+    def labelled(self) -> Bools:
+        return ~(self.missing | self.other)
+
 
 def read_outcome(table: Table, layout: Layout, allow_other: bool) -> Outcome:
     given = (*(layout.case or ()), *(layout.control or ()))
