@@ -1,0 +1,62 @@
+"""R's values come from f <- glm(type == "Yes" ~ ., binomial, train), applied to the test file:
+p <- predict(f, test, type = "response"); L <- qlogis(p); y <- test$type == "Yes".
+"""
+
+import numpy as np
+import pytest
+from scipy.special import expit, logit
+
+from biocomb_cli.engine.measures.log_odds import fit_line
+from biocomb_cli.engine.measures.risk import risk_metrics
+from tests.glm_risks import TRAINING_SHARE, pima_risks
+
+ROWS = np.arange(200)
+
+
+def standard_error(estimate):
+    return (estimate.upper - estimate.lower) / (2 * 1.959963985)
+
+
+def test_the_measures_are_those_of_r():
+    """glm(y ~ L, binomial), glm(y ~ offset(L), binomial) and mean((p - y)^2)."""
+    metrics = risk_metrics(*pima_risks(), ROWS, None, 0.95)
+    assert {name: estimate.value for name, estimate in metrics.items()} == pytest.approx(
+        {"brier": 0.150367, "calibration_slope": 0.945796, "calibration_in_the_large": -0.015408},
+        abs=1e-6,
+    )
+    assert standard_error(metrics["brier"]) == pytest.approx(0.01524237)
+
+
+@pytest.mark.parametrize(
+    ("rows_each", "errors"), [(1, (0.1244446, 0.1940713)), (4, (0.1279777, 0.1729646))]
+)
+def test_the_intervals_are_sandwich_ones(rows_each, errors):
+    """sandwich::vcovCL(model, id, type = "HC0"), whose weights lag a step behind the fit."""
+    metrics = risk_metrics(*pima_risks(), ROWS // rows_each, None, 0.95)
+    found = [standard_error(metrics[f"calibration_{name}"]) for name in ("slope", "in_the_large")]
+    assert found == pytest.approx(errors, rel=1e-3)
+
+
+def test_a_prevalence_weights_the_classes():
+    """The same calls with weights = ifelse(y, 0.02 / mean(y), 0.98 / mean(!y))."""
+    risk, is_case = pima_risks()
+    risk = expit(logit(risk) + logit(0.02) - logit(TRAINING_SHARE))
+    values = [estimate.value for estimate in risk_metrics(risk, is_case, ROWS, 0.02, 0.95).values()]
+    assert values == pytest.approx([0.01740886738, 1.04048038716, -0.07486785286])
+
+
+@pytest.mark.parametrize("risk", [[0.3] * 4, [0.0, 0.2, 0.2, 1.0]], ids=["constant", "separating"])
+def test_only_the_slope_is_undefined_where_no_line_fits_best(risk):
+    metrics = risk_metrics(np.array(risk), ROWS[:4] > 1, ROWS[:4], None, 0.95)
+    assert [name for name, e in metrics.items() if e.value is None] == ["calibration_slope"]
+
+
+@pytest.mark.parametrize(("scale", "wild"), [(1e-9, 0), (1e9, 0), (1, 1e7), (1, -1e7)])
+def test_the_line_solves_the_score_equations_at_any_scale(scale, wild):
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=200)
+    outcome = 1.0 * (rng.random(200) < expit(2 * values))
+    values[0] += wild
+    intercept, slope = fit_line(scale * (values + 1000), outcome, np.ones(200))
+    residuals = outcome - expit(intercept + slope * scale * (values + 1000))
+    assert [residuals.sum(), residuals @ values] == pytest.approx([0, 0], abs=1e-6)
