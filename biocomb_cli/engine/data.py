@@ -1,7 +1,8 @@
 """A study as the engine sees it."""
 
 import zlib
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +14,18 @@ MEASURED, BELOW, ABOVE, MISSING = range(4)
 
 @dataclass(frozen=True)
 class Cells:
-    """Marker cells on the file's scale, with the markers sorted by name.
+    """The columns that a score needs, on the file's scale and sorted by name.
 
     A censored cell's value is its limit, or NaN where it is a word whose limit is still to be
     learned. `recorded` differs from `values` only where the file holds a number beyond a limit.
+    In a column that `levels` names, a value is the place of the cell's label among those levels.
     """
 
     names: tuple[str, ...]
     values: Floats
     status: NDArray[np.int8]
     recorded: Floats
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return self.values.shape[1]
@@ -34,13 +37,25 @@ class Cells:
     def take(self, rows: Ints) -> "Cells":
         values = self.values.take(rows, axis=1)
         recorded = values if self.recorded is self.values else self.recorded.take(rows, axis=1)
-        return Cells(self.names, values, self.status.take(rows, axis=1), recorded)
+        return Cells(self.names, values, self.status.take(rows, axis=1), recorded, self.levels)
 
     def only(self, names: tuple[str, ...]) -> "Cells":
         if names == self.names:
             return self
-        kept = [self.names.index(name) for name in names]
-        return Cells(names, self.values[kept], self.status[kept], self.recorded[kept])
+        places = {name: place for place, name in enumerate(self.names)}
+        kept = [places[name] for name in names]
+        values = self.values[kept]
+        recorded = values if self.recorded is self.values else self.recorded[kept]
+        levels = {name: self.levels[name] for name in names if name in self.levels}
+        return Cells(names, values, self.status[kept], recorded, levels)
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A column of labels: each row's place among the names."""
+
+    names: tuple[str, ...]
+    codes: Ints
 
 
 @dataclass(frozen=True)
@@ -52,6 +67,7 @@ class Dataset:
     centers: Ints | None
     subjects: Ints
     center_names: tuple[str, ...] = ()
+    subgroups: Mapping[str, Labels] = field(default_factory=dict)  # only ever reported on
 
     def __len__(self) -> int:
         return len(self.is_case)
@@ -63,6 +79,7 @@ class Dataset:
             None if self.centers is None else self.centers[rows],
             self.subjects[rows],
             self.center_names,
+            {name: Labels(own.names, own.codes[rows]) for name, own in self.subgroups.items()},
         )
 
     def where(self, keep: Bools) -> "Dataset":

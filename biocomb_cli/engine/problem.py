@@ -9,6 +9,7 @@ import numpy as np
 
 from biocomb_cli.engine.arrays import Bools, Floats, Ints, dense_codes, generator
 from biocomb_cli.engine.terms.boxes import Boxes
+from biocomb_cli.engine.terms.curves import Curve
 from biocomb_cli.engine.terms.preprocess import constant_marker
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.text import count, listing
@@ -123,7 +124,8 @@ class Solution:
     """A direction in the problem's coordinates, at any length, and how it was reached.
 
     `details` join the summary's `fit` object, `remarks` are sentences for the terminal and the
-    report, and `tables` become CSV files.
+    report, and `tables` become CSV files. A method whose score has a scale of its own adds an
+    `intercept`, and `curves` for the markers, by their places, whose points are no straight line.
     """
 
     direction: Floats
@@ -133,3 +135,5 @@ class Solution:
     details: Mapping[str, Any] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     tables: Mapping[str, Columns] = field(default_factory=dict)
+    intercept: float = 0.0
+    curves: Mapping[int, Curve] = field(default_factory=dict)

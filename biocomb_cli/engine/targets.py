@@ -8,20 +8,26 @@ Axis = Literal["fpr", "tpr"]
 
 @dataclass(frozen=True)
 class Rule:
-    """How a threshold is chosen: at most this FPR, at least this TPR, or by Youden's index."""
+    """How a threshold is chosen: at most this FPR, at least this TPR, by Youden, or as given."""
 
-    kind: Literal["fpr", "tpr", "youden"]
+    kind: Literal["fpr", "tpr", "youden", "value"]
     target: float | None = None
+
+    @property
+    def is_rate(self) -> bool:
+        return self.kind in ("fpr", "tpr")
 
     @property
     def error_rate(self) -> float:
         """The share of the constrained class that may be misclassified."""
-        assert self.target is not None, "Youden's rule constrains no rate"
+        assert self.is_rate and self.target is not None, "this rule constrains no rate"
         return self.target if self.kind == "fpr" else 1 - self.target
 
     def __str__(self) -> str:
         if self.target is None:
             return "Youden's index"
+        if self.kind == "value":
+            return f"the given cut-off {self.target:.15g}"
         return f"FPR ≤ {self.target:g}" if self.kind == "fpr" else f"TPR ≥ {self.target:g}"
 
 
@@ -85,7 +91,7 @@ class Targets:
     @property
     def point(self) -> Rule:
         """Where `tpr_at_fpr` or `fpr_at_tpr` is read off a sample's own curve."""
-        return Rule("fpr", 0.10) if self.rule == YOUDEN else self.rule
+        return self.rule if self.rule.is_rate else Rule("fpr", 0.10)
 
     @property
     def point_metric(self) -> str:

@@ -17,6 +17,8 @@ from biocomb_cli.engine.targets import Rule
 
 
 def choose_threshold(cases: Floats, controls: Floats, rule: Rule) -> float | None:
+    if rule.kind == "value":
+        return rule.target
     if rule.kind == "youden":
         return _youden(cases, controls)
     return _for_either_rate(
@@ -34,6 +36,20 @@ def guaranteed_threshold(set_aside: Floats, rule: Rule, confidence: float) -> fl
         return float(np.sort(scores)[safe[0]]) if len(safe) else math.inf
 
     return _for_either_rate(set_aside, set_aside, rule, order_statistic)
+
+
+def between_scores(threshold: float, scores: Floats, rule: Rule) -> float:
+    """A guaranteed threshold moved halfway to the next score, the way that keeps its guarantee.
+
+    On a score itself, the last digit of a sum would decide everyone who is tied there.
+    """
+    finite = scores[np.isfinite(scores)]
+    below = finite[finite <= threshold].max(initial=-np.inf)
+    above = finite[finite > threshold].min(initial=np.inf)
+    middle = float(midpoint(below, above))
+    return (max if rule.kind == "fpr" else min)(
+        threshold, middle if np.isfinite(below) else threshold
+    )
 
 
 def needed_for_guarantee(rule: Rule, confidence: float) -> int:

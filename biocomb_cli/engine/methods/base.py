@@ -11,6 +11,7 @@ from biocomb_cli.engine.arrays import Floats, unit
 from biocomb_cli.engine.problem import Problem, Solution
 from biocomb_cli.engine.targets import Range, Rule, Targets
 from biocomb_cli.engine.terms.preprocess import Intervals, Scale
+from biocomb_cli.engine.terms.transforms import Transform
 
 # The config reader recognises these types, and checks and converts what the user wrote.
 Rate = Annotated[float, "rate"]
@@ -19,7 +20,9 @@ TprRange = Annotated[tuple[float, float], "tpr range"]
 NumberOrAuto = Annotated[float | Literal["auto"], "non-negative or auto"]
 Numbers = Annotated[tuple[float, ...], "non-negative numbers"]
 
-Scaling = Literal["unit length", "largest absolute value 1", "absolute values sum to 1", "as given"]
+Scaling = Literal[
+    "unit length", "largest absolute value 1", "absolute values sum to 1", "as given", "log odds"
+]
 Fault = tuple[str, str]  # an option, and what is wrong with it
 
 
@@ -30,6 +33,9 @@ class Method(ABC):
     objective_name: ClassVar[str]
     scaling: ClassVar[Scaling] = "unit length"
     default_scale: ClassVar[Scale] = "standard"
+    default_transform: ClassVar[Transform] = "none"
+    default_clip: ClassVar[float] = 0.0
+    penalized: ClassVar[bool] = False  # takes any markers, and never scores beyond their range
     decides_on_bounds: ClassVar[bool] = False  # thresholds apply to score intervals
 
     @abstractmethod
@@ -69,7 +75,7 @@ class Method(ABC):
         return {"name": self.name, **given}
 
     def rescale(self, coefficients: Floats) -> Floats:
-        if self.scaling == "as given":
+        if self.scaling in ("as given", "log odds"):
             return coefficients
         if self.scaling == "unit length":
             return unit(coefficients)

@@ -1,46 +1,25 @@
 """From cells on the file's scale to preprocessed markers. The outcome is never consulted."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logit
 
 from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Cells
 from biocomb_cli.engine.terms.boxes import Boxes
+from biocomb_cli.engine.terms.transforms import TRANSFORMS as TRANSFORMS
+from biocomb_cli.engine.terms.transforms import Transform, transformed
+from biocomb_cli.engine.terms.transforms import domain_in_words as domain_in_words
 from biocomb_cli.errors import DataError
 from biocomb_cli.text import listing, quote
 
-Transform = Literal["none", "log", "log2", "log10", "log1p", "logit"]
 Scale = Literal["standard", "robust", "range", "limits", "none"]
 Censored = Literal["limit", "half", "sqrt2", "drop", "error"]
 Intervals = Literal["cells", "observed"]
 
-# Each transform with the open interval on which it is finite.
-TRANSFORMS: dict[str, tuple[Callable[[Floats], Floats], float, float]] = {
-    "none": (np.asarray, -np.inf, np.inf),
-    "log": (np.log, 0, np.inf),
-    "log2": (np.log2, 0, np.inf),
-    "log10": (np.log10, 0, np.inf),
-    "log1p": (np.log1p, -1, np.inf),
-    "logit": (logit, 0, 1),
-}
 _DIVISORS = {"half": 2.0, "sqrt2": float(np.sqrt(2))}
-
-
-def transformed(values: Floats, transform: str) -> Floats:
-    """The transform, which is infinite at and beyond the ends of its domain."""
-    function, least, most = TRANSFORMS[transform]
-    with np.errstate(divide="ignore"):
-        return function(np.clip(values, least, most))
-
-
-def domain_in_words(transform: str) -> str:
-    _, least, most = TRANSFORMS[transform]
-    return f"above {least:g}" if most == np.inf else f"between {least:g} and {most:g}"
 
 
 @dataclass(frozen=True)
