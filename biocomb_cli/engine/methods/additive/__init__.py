@@ -1,0 +1,1 @@
+"""The additive score: one broken line per marker, under a penalty."""

@@ -1,0 +1,86 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from biocomb_cli.engine.optimize.selection import _Search, forward_selection
+from biocomb_cli.engine.problem import Problem
+
+
+def posed(markers, is_case, centers=None):
+    rows = len(is_case)
+    markers = (markers - markers.mean(axis=1)[:, None]) / markers.std(axis=1, ddof=1)[:, None]
+    names = tuple(f"x{index}" for index in range(len(markers)))
+    centers = np.zeros(rows, dtype=np.intp) if centers is None else centers
+    return Problem(names, markers, is_case, centers, np.arange(rows), np.ones(len(markers)))
+
+
+def shifted(shifts, count=20, rows=400, seed=0):
+    is_case = np.arange(rows) % 2 == 0
+    markers = np.random.default_rng(seed).normal(size=(count, rows))
+    markers[: len(shifts)] += np.outer(shifts, is_case)
+    return posed(markers, is_case)
+
+
+def alone(problem):
+    return list(np.arange(len(problem.names))[:, None])
+
+
+def test_score_tests_follow_the_formula():
+    problem = replace(shifted([1, 0.5], count=6), centers=np.arange(400) // 100)
+    groups = [np.array(terms) for terms in ([0], [1], [2, 3, 4], [5])]
+    search = _Search(problem, groups, keep=[0])
+    chance = expit(search.fit.point.log_odds)
+    for marker in (1, 2, 3):
+        size = len(groups[marker])
+        design = np.vstack([problem.markers[[*groups[marker], 0]], np.eye(4)[:, problem.centers]])
+        hessian = design * chance * (1 - chance) @ design.T + np.diag([1] * (size + 1) + [0] * 4)
+        score = design[:size] @ (chance - problem.is_case)
+        expected = score @ np.linalg.inv(hessian)[:size, :size] @ score
+        assert search.score_tests()[marker] == pytest.approx(expected)
+
+
+def test_the_order_is_that_of_trying_every_marker_and_holds_in_a_longer_pass():
+    from sklearn.linear_model import LogisticRegression
+
+    problem, expected = shifted([0.6, 1.5, 1.0], count=12), []
+
+    def loss(markers):
+        columns = problem.markers[markers].T
+        peer = LogisticRegression(solver="newton-cholesky").fit(columns, problem.is_case)
+        margins = peer.decision_function(columns) * np.where(problem.is_case, 1, -1)
+        return np.logaddexp(0, -margins).sum() + (peer.coef_**2).sum() / 2
+
+    for _ in range(4):
+        expected.append(min({*range(12)} - {*expected}, key=lambda new: loss([*expected, new])))
+    order = forward_selection(problem, alone(problem), [], 25)
+    assert order[:4] == expected == forward_selection(problem, alone(problem), [], 4)
+    assert sorted(order) == list(range(12))
+
+
+def test_a_copy_of_a_kept_marker_is_passed_over():
+    problem = shifted([1.5, 0.8])
+    problem.markers[5] = problem.markers[0]
+    assert forward_selection(problem, alone(problem), [0], 1) == [1]
+
+
+def test_a_budget_buys_by_gain_per_cost_and_is_never_exceeded():
+    problem, costs = shifted([1.5, 1.0, 0.8], count=4), np.array([0.3, 0.1, 0.1, 0.1])
+    assert forward_selection(problem, alone(problem), [], 4, costs, 0.3) == [1, 2, 3]
+    assert forward_selection(problem, alone(problem), [], 4, costs, 0.05) == []
+    assert forward_selection(problem, alone(problem), [], 1, costs, None) == [0]
+
+
+def test_a_category_counts_once_and_a_marker_without_terms_never():
+    problem = shifted([0.7, 0.7, 0.8], count=4)
+    groups = [np.array([], dtype=int), np.array([2]), np.array([0, 1]), np.array([3])]
+    assert forward_selection(problem, groups, [], 4) == [2, 1, 3]
+
+
+def test_a_marker_that_only_differs_between_centres_is_not_chosen():
+    rng, centers = np.random.default_rng(0), np.arange(400) // 200
+    is_case = rng.random(400) < np.where(centers, 0.8, 0.2)
+    problem = posed(rng.normal(size=(2, 400)) + np.array([4 * centers, 0.6 * is_case]), is_case)
+    assert forward_selection(problem, alone(problem), [], 1) == [0]
+    assert forward_selection(replace(problem, centers=centers), alone(problem), [], 1) == [1]
