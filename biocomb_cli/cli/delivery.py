@@ -1,13 +1,16 @@
 """What happens to a result: it is checked, saved and shown, in that order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from biocomb_cli.cli.streams import complain, emit
 from biocomb_cli.errors import RequirementError
-from biocomb_cli.report.wording import Summary
+from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.requirements import Requirement
+from biocomb_cli.results.run import Inspection, Run
+from biocomb_cli.results.summary import summary_of
+from biocomb_cli.tables.description import Checked
 from biocomb_cli.workflow.result import Result, json_text
 
 
@@ -19,31 +22,36 @@ def deliver(
     as_json: bool,
     quiet: bool,
 ) -> None:
-    summary = result.summary
-    outcomes = [requirement.check(summary) for requirement in requirements]
-    if outcomes:
-        result = replace(result, summary={**summary, "requirements": outcomes})
+    findings = result.findings
+    if isinstance(findings, Assessment) and requirements:
+        findings = replace(findings, requirements=tuple(requirements))
+        result = replace(result, findings=findings)
     if folder:
         result.save(folder, report=False if no_report else None)
-    present(result.summary, folder, as_json, quiet)
-    unmet = [
-        f"The requirement {outcome['requirement']} is not met: the {outcome['sample']} figure is "
-        + ("not available in this run." if outcome["value"] is None else f"{outcome['value']:.6g}.")
-        for outcome in outcomes
-        if not outcome["met"]
-    ]
-    if quiet and any(r.metric == "warnings" and not r.check(summary)["met"] for r in requirements):
-        unmet += [warning["message"] for warning in summary["warnings"]]
-    if unmet:
+    present(findings, folder, as_json, quiet)
+    if isinstance(findings, Assessment) and (unmet := list(_unmet(findings, quiet))):
         raise RequirementError("\n".join(unmet))
 
 
-def present(summary: Summary, folder: Path | None, as_json: bool, quiet: bool) -> None:
+def _unmet(result: Assessment, quiet: bool) -> Iterator[str]:
+    failed = [outcome for outcome in result.outcomes if not outcome.met]
+    for outcome in failed:
+        figure = "not available in this run" if outcome.value is None else f"{outcome.value:.6g}"
+        yield (
+            f"The requirement {outcome.requirement.text} is not met: the {outcome.sample} figure "
+            f"is {figure}."
+        )
+    if quiet and any(outcome.requirement.metric == "warnings" for outcome in failed):
+        yield from (warning.message for warning in result.warnings)
+
+
+def present(found: Run | Checked, folder: Path | None, as_json: bool, quiet: bool) -> None:
+    run = Inspection.of(found) if isinstance(found, Checked) else found
     if as_json:
-        emit([json_text(summary).encode()])
+        emit([json_text(summary_of(run)).encode()])
     elif not quiet:
         from biocomb_cli.cli.screens import show
 
-        show(summary, folder)
-    for warning in () if quiet else summary["warnings"]:
-        complain("warning", warning["message"])
+        show(run, folder)
+    for warning in () if quiet else run.warnings:
+        complain("warning", warning.message)

@@ -3,7 +3,7 @@
 import io
 import shutil
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from rich.console import Console
@@ -12,7 +12,10 @@ from rich.text import Text
 
 from biocomb_cli.cli.streams import emit, has_color, is_terminal
 from biocomb_cli.report import wording
-from biocomb_cli.report.wording import Summary
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.comparison import Comparison
+from biocomb_cli.results.run import Inspection, Run
+from biocomb_cli.tables.account import Account
 from biocomb_cli.text import count, printable
 
 _FORMULA_WIDTH = 80
@@ -48,8 +51,8 @@ class _Screen:
         if most and len(rows) > most:
             self.line(f"… and {len(rows) - most:,} more in {rest}.")
 
-    def data(self, title: str, account: Mapping[str, Any]) -> None:
-        self.line(f"{title}: {account['source']}, {count(account['rows'], 'row')} used")
+    def data(self, title: str, account: Account) -> None:
+        self.line(f"{title}: {account.source}, {count(account.rows, 'row')} used")
         self.line(f"  {wording.rows_in_words(account)}")
         if censored := wording.censored_in_words(account):
             self.line(f"  censored: {censored}")
@@ -59,68 +62,72 @@ class _Screen:
         emit([text.encode(getattr(sys.stdout, "encoding", None) or "utf-8", "replace")])
 
 
-def show(summary: Summary, folder: object = None) -> None:
+def show(run: Run, folder: object = None) -> None:
     screen = _Screen()
-    screen.line(f"biocomb {summary['command']}: {wording.method_title(summary)}", "bold")
-    screen.data("Data", summary["data"])
-    if "test_data" in summary:
-        screen.data("Test set", summary["test_data"])
-    {"compare": _comparison, "check": _check}.get(summary["command"], _model)(screen, summary)
+    screen.line(f"biocomb {run.command}: {wording.method_title(run.method)}", "bold")
+    screen.data("Data", run.data)
+    if run.test_data:
+        screen.data("Test set", run.test_data)
+    if isinstance(run, Assessment):
+        _model(screen, run)
+    elif isinstance(run, Comparison):
+        _comparison(screen, run)
+    elif isinstance(run, Inspection):
+        _check(screen, run)
     if folder:
         screen.line(f"Results are in {folder}")
     screen.show()
 
 
-def _model(screen: _Screen, summary: Summary) -> None:
+def _model(screen: _Screen, result: Assessment) -> None:
     lines = ["score ="]
-    for term in wording.formula_terms(summary):
+    for term in wording.formula_terms(result):
         if len(lines[-1]) + len(term) >= min(_FORMULA_WIDTH, screen.console.width):
             lines.append(" " * len("score ="))
         lines[-1] += f" {term}"
     screen.line()
     screen.line("\n".join(lines), "bold")
-    threshold = wording.exact(summary["threshold_rounded"])
-    subject = "its whole range" if wording.decides_on_bounds(summary) else "score"
-    screen.line(f"Positive if {subject} > {threshold} ({wording.threshold_in_words(summary)})")
-    screen.table(*wording.metric_table(summary))
-    if "npi" in summary:
-        screen.table(*wording.npi_table(summary), most=10, rest="npi_weights.csv")
+    threshold = wording.exact(result.threshold_rounded)
+    subject = "its whole range" if result.method.decides_on_bounds else "score"
+    screen.line(f"Positive if {subject} > {threshold} ({wording.threshold_in_words(result.model)})")
+    screen.table(*wording.metric_table(result))
+    if result.bounds:
+        table = wording.bounds_table(result.bounds, result.plan)
+        screen.table(*table, most=10, rest="npi_weights.csv")
     screen.line()
-    for note in wording.notes(summary):
+    for note in wording.notes(result):
         screen.line(note, "dim")
-    for outcome in summary.get("requirements", ()):
-        if outcome["met"]:
-            screen.line(
-                f"Requirement {outcome['requirement']} is met: "
-                f"{wording.significant(outcome['value'])}."
-            )
+    for outcome in result.outcomes:
+        if outcome.met:
+            value = wording.significant(outcome.value)
+            screen.line(f"Requirement {outcome.requirement.text} is met: {value}.")
 
 
-def _comparison(screen: _Screen, summary: Summary) -> None:
-    screen.line(wording.ranking_in_words(summary))
-    screen.table(*wording.comparison_table(summary), most=_MOST_ROWS, rest="comparison.csv")
+def _comparison(screen: _Screen, result: Comparison) -> None:
+    screen.line(wording.ranking_in_words(result))
+    screen.table(*wording.comparison_table(result), most=_MOST_ROWS, rest="comparison.csv")
     screen.line()
-    screen.line(summary["verdict"]["text"], "bold")
+    screen.line(result.verdict.text, "bold")
 
 
-def _check(screen: _Screen, summary: Summary) -> None:
-    detected = ", ".join(f"{key} {value!r}" for key, value in summary["data"]["detected"].items())
+def _check(screen: _Screen, result: Inspection) -> None:
+    detected = ", ".join(f"{key} {value!r}" for key, value in result.data.detected.items())
     screen.line(f"Read as: {detected}")
     rows = [
         [
             name,
-            f"{marker['rows']:,}",
-            *(wording.significant(marker[key]) for key in ("least", "median", "most")),
-            *(f"{marker[key]:,}" for key in ("missing", "below", "above")),
-            wording.fixed(marker["auc"]),
+            f"{marker.rows:,}",
+            *map(wording.significant, (marker.least, marker.median, marker.most)),
+            *(f"{cells:,}" for cells in (marker.missing, marker.below, marker.above)),
+            wording.fixed(marker.auc),
         ]
-        for name, marker in summary["markers"].items()
+        for name, marker in result.markers.items()
     ]
     screen.table(
         ["Marker", "Rows", "Least", "Median", "Most", "Missing", "Below", "Above", "AUC"], rows
     )
-    if centers := summary["centers"]:
-        rows = [[name, f"{n['cases']:,}", f"{n['controls']:,}"] for name, n in centers.items()]
+    if result.centers:
+        rows = [[name, f"{n.cases:,}", f"{n.controls:,}"] for name, n in result.centers.items()]
         screen.table(["Centre", "Cases", "Controls"], rows)
     screen.line()
     screen.line("The config and the data are ready for `biocomb fit`.")

@@ -13,6 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from biocomb_cli.engine.arrays import Floats
+from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.engine.problem import Columns
 from biocomb_cli.engine.targets import Range
 from biocomb_cli.text import printable
@@ -102,6 +103,11 @@ def listed_figure(
     axes.grid(axis="x", color="#EEEEEE")
     axes.set_axisbelow(True)
     return figure, axes, positions
+
+
+def ends(estimates: Sequence[Estimate]) -> Floats:
+    """The values, the lower ends and the upper ends, with NaN for what is absent."""
+    return floats([(each.value, each.lower, each.upper) for each in estimates]).reshape(-1, 3).T
 
 
 def draw_estimates(

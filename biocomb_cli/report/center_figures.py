@@ -5,48 +5,49 @@ from typing import Any
 
 import numpy as np
 
+from biocomb_cli.engine.problem import Solution
 from biocomb_cli.report import canvas, wording
 from biocomb_cli.report.canvas import BLUE, FAINT, GREEN, GREY, ORANGE, VERMILION, Drawing
-from biocomb_cli.workflow.result import Result
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.measured import Measured
 
 _MOST_CENTERS = 120
 
 
-def center_figures(result: Result) -> Iterator[Drawing]:
-    if "centers" in result.tables:
-        yield _forest(result)
-    if "penalty_path" in result.tables:
-        yield from (_penalty_path(result, sample) for sample in ("train", "cv"))
+def center_figures(result: Assessment) -> Iterator[Drawing]:
+    if adjusted := [sample for sample in result.samples if sample.performance.centers]:
+        yield _forest(result, adjusted[-1])
+    if result.trained and "penalty_path" in result.trained.solution.tables:
+        yield from (_penalty_path(result.trained.solution, sample) for sample in ("train", "cv"))
 
 
-def _forest(result: Result) -> Drawing:
-    summary, sample = result.summary, result.tables["centers"]["sample"][-1]
-    rows = canvas.rows_where(result.tables["centers"], sample=sample)
-    shown = np.sort(np.argsort(-rows["weight"], kind="stable")[:_MOST_CENTERS])
-    names = [f"{rows['center'][i]} ({rows['cases'][i]:,}/{rows['controls'][i]:,})" for i in shown]
+def _forest(result: Assessment, measured: Measured) -> Drawing:
+    centers, adjusted = measured.centers(result.model.precision.level), measured.metrics["aauc"]
+    largest = np.argsort([-center.weight for center in centers], kind="stable")[:_MOST_CENTERS]
+    shown = [centers[index] for index in np.sort(largest)]
+    names = [f"{center.name} ({center.cases:,}/{center.controls:,})" for center in shown]
     figure, axes, positions = canvas.listed_figure(
         [*names, "Adjusted AUC"], "AUC within the centre"
     )
-    adjusted = summary["metrics"][sample]["aauc"]
     axes.axvline(0.5, color=GREY, linewidth=0.8, linestyle=":")
-    axes.axvline(adjusted["value"], color=VERMILION, linewidth=0.8)
+    axes.axvline(adjusted.value, color=VERMILION, linewidth=0.8)
+    aucs = canvas.ends([center.auc for center in shown])
+    canvas.draw_estimates(axes, positions[:-1], *aucs, color=BLUE)
     canvas.draw_estimates(
-        axes, positions[:-1], *(rows[key][shown] for key in ("auc", "lower", "upper")), color=BLUE
+        axes, positions[-1:], *canvas.ends([adjusted]), color=VERMILION, marker="D"
     )
-    canvas.draw_estimates(
-        axes, positions[-1:], *([x] for x in adjusted.values()), color=VERMILION, marker="D"
-    )
+    title = wording.sample_title(measured.name, result.plan).lower()
     caption = (
-        f"Each centre's AUC with its interval ({wording.sample_title(sample, summary).lower()}), "
+        f"Each centre's AUC with its interval ({title}), "
         "and its cases/controls in brackets. The adjusted AUC is their mean, weighted by cases."
         + f" Only the {_MOST_CENTERS} largest centres are shown."
-        * (len(shown) < len(rows["center"]))
+        * (len(shown) < len(centers))
     )
     return canvas.finish(figure, "centers", "AUC by centre", caption)
 
 
-def _penalty_path(result: Result, sample: str) -> Drawing:
-    path, fit = result.tables["penalty_path"], result.summary["fit"]
+def _penalty_path(solution: Solution, sample: str) -> Drawing:
+    path, fit = solution.tables["penalty_path"], solution.details
     figure, panels = canvas.new_figure(5.0, panels=2)
     penalties = canvas.floats(path["penalty"])
     if sample == "cv":

@@ -4,6 +4,7 @@ from itertools import cycle
 
 import numpy as np
 
+from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.report import canvas, wording
 from biocomb_cli.report.canvas import (
     BLUE,
@@ -16,40 +17,33 @@ from biocomb_cli.report.canvas import (
     VERMILION,
     Drawing,
 )
-from biocomb_cli.workflow.result import Result
+from biocomb_cli.results.comparison import Comparison, Standing
 
 
-def comparison_figures(result: Result) -> list[Drawing]:
-    rows = [row for row in result.summary["comparison"] if row["value"] is not None]
-    return [_ranking(result, rows), _curves(result, rows)]
+def comparison_figures(result: Comparison) -> list[Drawing]:
+    ranked = [entry for entry in result.ranking if entry.rank]
+    return [_ranking(result, ranked), _curves(result, ranked)]
 
 
-def _ranking(result: Result, rows: list[dict]) -> Drawing:
-    metric = wording.metric_label(result.summary["ranked_by"], result.summary)
+def _ranking(result: Comparison, entries: list[Standing]) -> Drawing:
+    metric = wording.metric_label(result.metric, result.targets)
     figure, axes, positions = canvas.listed_figure(
-        [row["method"] for row in rows], f"{metric}, held out", 0.5
+        [entry.label for entry in entries], f"{metric}, held out", 0.5
     )
+    held_out = canvas.ends([entry.estimate("cv", result.metric) for entry in entries])
     for kind, name, color, marker in (
         ("method", "Method", BLUE, "o"),
         ("marker", "Single marker", GREY, "s"),
     ):
-        own = np.array([row["kind"] == kind for row in rows])
-        ends = (
-            canvas.floats([row[key] for row in rows])[own] for key in ("value", "lower", "upper")
-        )
-        canvas.draw_estimates(axes, positions[own], *ends, color=color, marker=marker, label=name)
-    axes.plot(
-        [row["train"] for row in rows],
-        positions,
-        "x",
-        color=VERMILION,
-        markersize=5,
-        label="In training",
-    )
-    for row in rows:
-        if row["difference"] is not None:
+        own = np.array([entry.kind == kind for entry in entries])
+        style = {"color": color, "marker": marker, "label": name}
+        canvas.draw_estimates(axes, positions[own], *held_out[:, own], **style)
+    apparent = [entry.estimate("train", result.metric).value for entry in entries]
+    axes.plot(apparent, positions, "x", color=VERMILION, markersize=5, label="In training")
+    for value, entry in zip(held_out[0], entries, strict=True):
+        if entry.difference.value is not None:
             axes.axvline(
-                row["value"] - row["difference"],
+                value - entry.difference.value,
                 color=BLUE,
                 linestyle=":",
                 linewidth=1,
@@ -64,35 +58,28 @@ def _ranking(result: Result, rows: list[dict]) -> Drawing:
     return canvas.finish(figure, "comparison", "Held-out performance", caption)
 
 
-def _curves(result: Result, rows: list[dict]) -> Drawing:
-    table, methods = (
-        result.tables["roc"],
-        [row["method"] for row in rows if row["kind"] == "method"],
-    )
-    columns = 2 if max(map(len, methods), default=0) < 24 else 1
-    lines = sum(canvas.label(name).count("\n") + 1 for name in methods)
-    figure, axes = canvas.roc_figure(wording.area_of(result.summary), -(-(lines + 2) // columns))
-    for index, name in enumerate(row["method"] for row in rows if row["kind"] == "marker"):
-        curve = canvas.rows_where(table, method=name)
+def _curves(result: Comparison, entries: list[Standing]) -> Drawing:
+    def points(entry: Standing, cells: int) -> tuple[Floats, Floats]:
+        curve = entry.performances[result.curve_sample].curve
+        assert curve is not None
+        return canvas.thinned(curve.fpr, curve.tpr, cells)
+
+    methods = [entry for entry in entries if entry.kind == "method"]
+    columns = 2 if max((len(entry.label) for entry in methods), default=0) < 24 else 1
+    lines = sum(canvas.label(entry.label).count("\n") + 1 for entry in methods)
+    figure, axes = canvas.roc_figure(result.targets.area, -(-(lines + 2) // columns))
+    for index, entry in enumerate(entry for entry in entries if entry.kind == "marker"):
         text = None if index else "Each marker alone"
-        axes.plot(
-            *canvas.thinned(curve["fpr"], curve["tpr"], 200), color=FAINT, linewidth=0.8, label=text
-        )
+        axes.plot(*points(entry, 200), color=FAINT, linewidth=0.8, label=text)
     styles = zip(
         cycle((BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, "black")), cycle(("-", "--", "-.", ":"))
     )
-    for name, (color, line) in zip(methods, styles, strict=False):
-        curve = canvas.rows_where(table, method=name)
-        axes.plot(
-            *canvas.thinned(curve["fpr"], curve["tpr"]),
-            color=color,
-            linestyle=line,
-            label=canvas.label(name),
-        )
+    for entry, (color, line) in zip(methods, styles, strict=False):
+        axes.plot(*points(entry, 800), color=color, linestyle=line, label=canvas.label(entry.label))
     canvas.legend_below(figure, axes, columns)
     caption = "Each method's ROC curve " + (
         "on held-out subjects."
-        if table["sample"][0] == "cv"
+        if result.curve_sample == "cv"
         else "in training, since the bootstrap gives no held-out curve."
     )
     return canvas.finish(figure, "roc", "ROC curves", caption)

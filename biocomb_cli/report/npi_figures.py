@@ -4,26 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from biocomb_cli.engine.methods.npi.findings import bounding_curves
 from biocomb_cli.report import canvas, wording
 from biocomb_cli.report.canvas import BLUE, ORANGE, SKY, Drawing
-from biocomb_cli.workflow.result import Result
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.measured import Measured
+from biocomb_cli.tables.account import Account
 
 
-def npi_figures(result: Result) -> Iterator[Drawing]:
-    if "npi_roc" in result.tables:
-        yield _band(result)
-    if wording.censored_in_words(result.summary["data"]):
-        yield _censored_shares(result)
+def npi_figures(result: Assessment) -> Iterator[Drawing]:
+    if scored := [measured for measured in result.bounded if measured.sample]:
+        yield _band(scored[-1], wording.sample_title(scored[-1].name, result.plan))
+    if wording.censored_in_words(result.data):
+        yield _censored_shares(result.data)
 
 
-def _band(result: Result) -> Drawing:
-    summary, sample = result.summary, result.tables["npi_roc"]["sample"][-1]
+def _band(measured: Measured, title: str) -> Drawing:
+    assert measured.sample is not None
     figure, axes = canvas.roc_figure(None, legend_rows=2)
-    curves, metrics = {}, summary["metrics"][sample]
+    curves, metrics, points = {}, measured.metrics, bounding_curves(measured.sample)
     for name, line in (("upper", "--"), ("lower", "-")):
-        points = canvas.rows_where(result.tables["npi_roc"], sample=sample, curve=name)
-        curves[name] = canvas.thinned(points["fpr"], points["tpr"])
-        text = f"{name.title()} curve, AUC {wording.fixed(metrics[f'npi_auc_{name}']['value'])}"
+        curves[name] = canvas.thinned(*points[name][1:])
+        text = f"{name.title()} curve, AUC {wording.fixed(metrics[f'npi_auc_{name}'].value)}"
         axes.plot(*curves[name], color=BLUE, linestyle=line, linewidth=1.6, label=text)
     outline = (
         np.concatenate((low, high[::-1]))
@@ -31,8 +33,8 @@ def _band(result: Result) -> Drawing:
     )
     axes.fill(*outline, color=SKY, alpha=0.3, linewidth=0, label="What the data leave open")
     axes.plot(
-        metrics["fpr"]["value"],
-        metrics["tpr"]["value"],
+        metrics["fpr"].value,
+        metrics["tpr"].value,
         "o",
         color="black",
         label="At the threshold",
@@ -40,17 +42,16 @@ def _band(result: Result) -> Drawing:
     canvas.legend_below(figure, axes)
     caption = (
         "The band between the lower and upper ROC curves "
-        f"({wording.sample_title(sample, summary).lower()}). "
+        f"({title.lower()}). "
         "Its width comes from the censored values and the sample size; it is not a confidence band."
     )
     return canvas.finish(figure, "npi_roc", "Bounds on the ROC curve", caption)
 
 
-def _censored_shares(result: Result) -> Drawing:
-    data = result.summary["data"]
-    figure, axes, positions = canvas.listed_figure(list(data["censored"]), "Rows censored (%)", 0.3)
+def _censored_shares(data: Account) -> Drawing:
+    figure, axes, positions = canvas.listed_figure(list(data.censored), "Rows censored (%)", 0.3)
     below, above = (
-        100 * canvas.floats([n[side] for n in data["censored"].values()]) / data["rows"]
+        100 * canvas.floats([getattr(n, side) for n in data.censored.values()]) / data.rows
         for side in ("below", "above")
     )
     axes.barh(positions, below, height=0.15, color=BLUE, label="Below the limit")

@@ -1,25 +1,26 @@
 """`report.html` and its figures. Everything shown was computed before, in the result."""
 
 import base64
-from collections.abc import Mapping
-from typing import Any
 
 import yaml
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from biocomb_cli.config.section import to_plain
+from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.report import canvas, model_figures, wording
 from biocomb_cli.report.canvas import Drawing
 from biocomb_cli.report.center_figures import center_figures
 from biocomb_cli.report.comparison_figures import comparison_figures
 from biocomb_cli.report.manuscript import methods_paragraph
 from biocomb_cli.report.npi_figures import npi_figures
-from biocomb_cli.report.wording import Summary
-from biocomb_cli.workflow.result import Result
+from biocomb_cli.report.wording import Table
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.comparison import Comparison
+from biocomb_cli.results.figure_data import figure_data
+from biocomb_cli.tables.account import Account
 
-Table = tuple[list[str], list[list[str]]]
 
-
-def report_files(result: Result) -> dict[str, str]:
+def report_files(result: Assessment | Comparison) -> dict[str, str]:
     with canvas.styled():
         drawings = _drawings(result)
     environment = Environment(
@@ -31,98 +32,103 @@ def report_files(result: Result) -> dict[str, str]:
     )
     environment.filters["base64"] = lambda text: base64.b64encode(text.encode()).decode()
     environment.filters["people"] = _people
-    summary = result.summary
-    settings = summary.get("config") or {"method": summary["method"]}
+    method = {"method": to_plain(result.method.options())}
+    parts = {}
+    if isinstance(result, Assessment):
+        parts = {
+            "basis": _basis(result),
+            "coefficients": _coefficients(result),
+            "thresholds": _thresholds(result),
+            "unmet": [outcome.requirement.text for outcome in result.outcomes if not outcome.met],
+        }
     page = environment.get_template("page.html.j2").render(
-        summary=summary,
+        {"unmet": []} | parts,
+        result=result,
         words=wording,
         drawings=drawings,
-        basis=_basis(summary) if result.model else None,
-        coefficients=_coefficients(result) if result.model else None,
-        thresholds=_thresholds(result) if result.model else None,
-        cells=_cells(summary["data"]),
-        paragraph=methods_paragraph(summary, result.model.method if result.model else None),
+        cells=_cells(result.data),
+        paragraph=methods_paragraph(result),
         config=yaml.safe_dump(
-            settings, sort_keys=False, allow_unicode=True, default_flow_style=None
+            result.config.resolved() if result.config else method,
+            sort_keys=False,
+            allow_unicode=True,
+            default_flow_style=None,
         ),
     )
     return {"report.html": page} | {f"figures/{d.name}.svg": d.svg for d in drawings}
 
 
-def _drawings(result: Result) -> list[Drawing]:
-    if result.exhibits is None:
+def _drawings(result: Assessment | Comparison) -> list[Drawing]:
+    if isinstance(result, Comparison):
         return comparison_figures(result)
-    exhibits = result.exhibits()
+    shown = figure_data(result.model, result.scored)
     return [
-        model_figures.roc_curves(result, exhibits),
-        model_figures.score_distributions(result, exhibits),
+        model_figures.roc_curves(result, shown),
+        model_figures.score_distributions(result, shown),
         model_figures.coefficients(result),
         *npi_figures(result),
         *center_figures(result),
     ]
 
 
-def _people(estimate: Mapping[str, Any], part: str) -> str:
+def _people(estimate: Estimate, part: str) -> str:
     """A count in 1,000. Where the whole class is small, a decimal is kept."""
-    return wording.fixed(estimate[part], 1 if 0 < estimate["value"] < 10 else 0)
+    return wording.fixed(getattr(estimate, part), 1 if 0 < (estimate.value or 0) < 10 else 0)
 
 
-def _basis(summary: Summary) -> str:
-    sample = summary["headline"]["sample"]
+def _basis(result: Assessment) -> str:
+    sample = result.headline.name
     if sample == "cv":
-        return f"These are held-out figures, from {wording.validation_in_words(summary)}."
+        return f"These are held-out figures, from {wording.validation_in_words(result.plan)}."
     if sample == "train":
         return "These are training figures, which are optimistic: expect less on new subjects."
-    account = summary.get("test_data", summary["data"])
+    account = result.test_data or result.data
     return (
-        f"These figures are from a test set of {account['cases']:,} cases and "
-        f"{account['controls']:,} controls."
+        f"These figures are from a test set of {account.cases:,} cases and "
+        f"{account.controls:,} controls."
     )
 
 
-def _records(table: Mapping[str, Any]) -> list[dict[str, Any]]:
-    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
-
-
-def _coefficients(result: Result) -> Table:
-    rows = []
-    for row in _records(result.tables["coefficients"]):
-        estimate = (
-            wording.with_interval({**row, "value": row["coefficient"]})
-            if "lower" in row
-            else wording.significant(row["coefficient"])
-        )
-        rows.append(
-            [row["marker"], estimate, wording.significant(row["raw_coefficient"]), row["transform"]]
-        )
+def _coefficients(result: Assessment) -> Table:
+    rows = [
+        [
+            term.name,
+            wording.significant(term.coefficient.value)
+            if term.coefficient.lower is None
+            else wording.with_interval(term.coefficient),
+            wording.significant(term.raw_coefficient),
+            term.transform,
+        ]
+        for term in result.terms
+    ]
     return ["Marker", "Preprocessed", "Per unit", "Transform"], rows
 
 
-def _thresholds(result: Result) -> tuple[str, Table]:
+def _thresholds(result: Assessment) -> tuple[str, Table]:
     """The pooled thresholds, with their rates in the most trustworthy sample that has them all."""
-    records = [row for row in _records(result.tables["thresholds"]) if not row["center"]]
-    first = [row for row in records if row["sample"] == records[0]["sample"]]
-    last = [row for row in records if row["sample"] == records[-1]["sample"]]
+    pooled = [cutoff for cutoff in result.cutoffs if not cutoff.center]
+    first = [cutoff for cutoff in pooled if cutoff.sample == pooled[0].sample]
+    last = [cutoff for cutoff in pooled if cutoff.sample == pooled[-1].sample]
     shown = last if len(last) == len(first) else first
     rows = [
         [
-            f"{wording.rule_of(row)}{' (chosen)' if row['chosen'] else ''}",
-            wording.exact(own["threshold_rounded"]),
-            wording.with_interval(row, "tpr"),
-            wording.with_interval(row, "fpr"),
-            wording.fixed(row["ppv"]),
-            wording.fixed(row["npv"]),
+            f"{cutoff.rule}{' (chosen)' if cutoff.chosen else ''}",
+            wording.exact(result.rounded.get(cutoff.rule)),
+            wording.with_interval(cutoff.rate("tpr")),
+            wording.with_interval(cutoff.rate("fpr")),
+            wording.fixed(cutoff.rate("ppv").value),
+            wording.fixed(cutoff.rate("npv").value),
         ]
-        for own, row in zip(first, shown, strict=True)
+        for cutoff in shown
     ]
-    title = wording.sample_title(shown[0]["sample"], result.summary).lower()
+    title = wording.sample_title(shown[0].sample, result.plan).lower()
     return title, (["Rule", "Threshold", "Sensitivity", "FPR", "PPV", "NPV"], rows)
 
 
-def _cells(account: Mapping[str, Any]) -> Table | None:
+def _cells(account: Account) -> Table | None:
     counts = {
-        name: (account["missing"][name], *sides.values())
-        for name, sides in account["censored"].items()
+        name: (account.missing[name], cells.below, cells.above)
+        for name, cells in account.censored.items()
     }
     rows = [[name, *(f"{n:,}" for n in own)] for name, own in counts.items() if any(own)]
     return (["Marker", "Missing", "Below a limit", "Above a limit"], rows) if rows else None

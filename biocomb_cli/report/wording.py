@@ -1,14 +1,20 @@
-"""A summary in words and rounded numbers, for the terminal and the page alike."""
+"""Results in words and rounded numbers, for the terminal and the page alike."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from biocomb_cli.engine.methods import METHODS
-from biocomb_cli.engine.targets import Axis, Range, Rule, Targets
-from biocomb_cli.tables.account import REASONS
+from biocomb_cli.config.section import to_plain
+from biocomb_cli.engine.measures.intervals import Estimate
+from biocomb_cli.engine.methods.base import Method
+from biocomb_cli.engine.methods.npi.findings import Bounds
+from biocomb_cli.engine.targets import Targets
+from biocomb_cli.engine.validation.validate import Plan
+from biocomb_cli.model.model import Model
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.comparison import Comparison
+from biocomb_cli.tables.account import REASONS, Account
 from biocomb_cli.text import count
 
-Summary = Mapping[str, Any]
+Table = tuple[list[str], list[list[str]]]  # a header and rows
 NO_VALUE = "–"
 _METRIC_ORDER = (
     *("tpr", "fpr", "ppv", "npv", "indeterminate", "tpr_at_fpr", "fpr_at_tpr", "auc", "aauc"),
@@ -27,34 +33,22 @@ def significant(value: float | None) -> str:
 
 
 def exact(value: float | None) -> str:
-    return NO_VALUE if value is None else repr(value).removesuffix(".0")
+    return NO_VALUE if value is None else repr(float(value)).removesuffix(".0")
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def with_interval(estimate: Mapping[str, Any] | None, prefix: str = "") -> str:
-    """A value and its interval, from the keys value, lower and upper or those of a prefix."""
-    keys = (prefix, f"{prefix}_lower", f"{prefix}_upper") if prefix else ("value", "lower", "upper")
-    value, lower, upper = ((estimate or {}).get(key) for key in keys)
-    if lower is None:
-        return fixed(value)
-    return f"{fixed(value)} ({fixed(lower)}{'–' if lower >= 0 else ' to '}{fixed(upper)})"
+def with_interval(estimate: Estimate | None) -> str:
+    if estimate is None or estimate.lower is None:
+        return fixed(estimate.value if estimate else None)
+    between = "–" if estimate.lower >= 0 else " to "
+    return f"{fixed(estimate.value)} ({fixed(estimate.lower)}{between}{fixed(estimate.upper)})"
 
 
-def rule_of(record: Mapping[str, Any]) -> Rule:
-    return Rule(record["rule"], record["target"])
-
-
-def area_of(summary: Summary) -> Range:
-    axis: Axis = "fpr" if "fpr" in summary["pauc_range"] else "tpr"
-    return Range(axis, *summary["pauc_range"][axis])
-
-
-def metric_label(name: str, summary: Summary) -> str:
-    rule = rule_of(summary.get("threshold_rule") or summary["point"])
-    rate = Targets(rule, area_of(summary)).point.target
+def metric_label(name: str, targets: Targets) -> str:
+    rate = targets.point.target
     return {
         "tpr": "Sensitivity (TPR)",
         "tpr_at_fpr": f"TPR at FPR {rate:g}",
@@ -69,166 +63,139 @@ def metric_label(name: str, summary: Summary) -> str:
     }.get(name, name.upper())
 
 
-def sample_title(sample: str, summary: Summary) -> str:
+def sample_title(sample: str, plan: Plan) -> str:
     if sample != "cv":
         return "Test set" if sample == "test" else "Training"
-    plan = summary["validation"]
     titles = {
         "loo": "Leave-one-out",
         "bootstrap": "Bootstrap-corrected",
         "center": "Centres left out",
     }
-    return titles.get(plan["scheme"]) or f"{plan['folds']}-fold validation"
+    return titles.get(plan.scheme) or f"{plan.size}-fold validation"
 
 
-def validation_in_words(summary: Summary) -> str:
-    plan = summary["validation"]
-    if plan["scheme"] == "kfold":
-        repeats = f", repeated {plan['repeats']} times" if plan["repeats"] > 1 else ""
-        return f"stratified {plan['folds']}-fold cross-validation{repeats}"
+def validation_in_words(plan: Plan) -> str:
+    if plan.scheme == "kfold":
+        repeats = f", repeated {len(plan.folds)} times" if len(plan.folds) > 1 else ""
+        return f"stratified {plan.size}-fold cross-validation{repeats}"
     return {
         "loo": "rank-based leave-one-out cross-validation",
         "center": "leaving out one centre at a time",
-        "bootstrap": f"Harrell's optimism correction with {plan['refits']} bootstrap resamples",
-    }[plan["scheme"]]
+        "bootstrap": f"Harrell's optimism correction with {plan.refits} bootstrap resamples",
+    }[plan.scheme]
 
 
-def metric_table(summary: Summary) -> tuple[list[str], list[list[str]]]:
-    """The header and rows of the performance table, with the held-out figures first."""
-    metrics = {s: summary["metrics"][s] for s in ("test", "cv", "train") if summary["metrics"][s]}
-    header = [sample_title(s, summary) + (" (optimistic)" if s == "train" else "") for s in metrics]
+def metric_table(result: Assessment) -> Table:
+    """The performance table, with the held-out figures first."""
+    samples = result.samples[::-1]
+    header = [
+        sample_title(s.name, result.plan) + " (optimistic)" * (s.name == "train") for s in samples
+    ]
     rows = [
-        [metric_label(name, summary), *(with_interval(own.get(name)) for own in metrics.values())]
+        [metric_label(name, result.targets), *(with_interval(s.metrics.get(name)) for s in samples)]
         for name in _METRIC_ORDER
-        if any(name in own for own in metrics.values())
+        if any(name in sample.metrics for sample in samples)
     ]
     return ["", *header], rows
 
 
-def method_title(summary: Summary) -> str:
+def method_title(method: Method) -> str:
     options = [
-        f"{k}: {x}" for k, x in summary["method"].items() if k != "name" and not isinstance(x, dict)
+        f"{key}: {value}"
+        for key, value in to_plain(method.options()).items()
+        if key != "name" and not isinstance(value, dict)
     ]
-    return summary["method"]["name"] + (f" ({', '.join(options)})" if options else "")
+    return method.name + (f" ({', '.join(options)})" if options else "")
 
 
-def formula_terms(summary: Summary) -> list[str]:
+def formula_terms(result: Assessment) -> list[str]:
     """The score in the file's own units, term by term."""
-    terms = [significant(summary["raw_intercept"])] if summary["raw_intercept"] else []
-    for name, coefficient in summary["raw_coefficients"].items():
-        transform = summary["transforms"][name]
+    intercept = result.model.scorer.raw_intercept
+    parts = [significant(intercept)] if intercept else []
+    for term in result.terms:
+        name, coefficient = term.name, term.raw_coefficient
         marker = {"none": name, "log": f"ln({name})", "log1p": f"ln(1 + {name})"}.get(
-            transform, f"{transform}({name})"
+            term.transform, f"{term.transform}({name})"
         )
-        sign = ("- " if coefficient < 0 else "+ ") if terms else "-" * (coefficient < 0)
-        terms += [f"{sign}{significant(abs(coefficient))} × {marker}"] if coefficient else []
-    return terms
+        sign = ("- " if coefficient < 0 else "+ ") if parts else "-" * (coefficient < 0)
+        parts += [f"{sign}{significant(abs(coefficient))} × {marker}"] if coefficient else []
+    return parts
 
 
-def threshold_in_words(summary: Summary) -> str:
-    record = summary["threshold_rule"]
-    if record["confidence"]:
-        return f"{rule_of(record)} guaranteed with {percent(record['confidence'])} confidence"
-    curve = "the lower ROC curve of " if decides_on_bounds(summary) else ""
-    return (
-        f"chosen {'for' if record['target'] else 'by'} {rule_of(record)} on {curve}the training "
-        "rows"
-    )
+def threshold_in_words(model: Model) -> str:
+    rule = model.targets.rule
+    if model.confidence:
+        return f"{rule} guaranteed with {percent(model.confidence)} confidence"
+    curve = "the lower ROC curve of " if model.method.decides_on_bounds else ""
+    return f"chosen {'for' if rule.target else 'by'} {rule} on {curve}the training rows"
 
 
-def decides_on_bounds(summary: Summary) -> bool:
-    return METHODS[summary["method"]["name"]].decides_on_bounds
-
-
-def rows_in_words(account: Mapping[str, Any]) -> str:
-    classes = [
-        f"{count(account[f'{noun}s'], noun)} ({', '.join(account[noun])})"
-        for noun in ("case", "control")
-    ]
-    centers = f" in {count(account['centers'], 'centre')}" if "centers" in account else ""
-    reasons = ", ".join(f"{n:,} {REASONS[why]}" for why, n in account["dropped_by_reason"].items())
+def rows_in_words(account: Account) -> str:
+    cases = f"{count(account.cases, 'case')} ({', '.join(account.case)})"
+    controls = f"{count(account.controls, 'control')} ({', '.join(account.control)})"
+    centers = f" in {count(account.centers, 'centre')}" if account.centers else ""
+    reasons = ", ".join(f"{n:,} {REASONS[why]}" for why, n in account.dropped_by_reason.items())
     left_out = f"left out: {reasons}" if reasons else "none left out"
-    return f"{' and '.join(classes)}{centers}; {left_out}"
+    return f"{cases} and {controls}{centers}; {left_out}"
 
 
-def censored_in_words(account: Mapping[str, Any]) -> str:
+def censored_in_words(account: Account) -> str:
     return "; ".join(
-        f"{name} {', '.join(f'{n:,} {side}' for side, n in sides.items() if n)}"
-        for name, sides in account["censored"].items()
-        if any(sides.values())
+        f"{name} {', '.join(f'{n:,} {side}' for side, n in vars(cells).items() if n)}"
+        for name, cells in account.censored.items()
+        if cells.below or cells.above
     )
 
 
-def notes(summary: Summary) -> Iterator[str]:
+def notes(result: Assessment) -> Iterator[str]:
     """What a reader needs in order to read the performance table."""
-    headline, intervals, area = summary["headline"], summary["intervals"], area_of(summary)
+    precision, area = result.model.precision, result.targets.area
     asymptotic = " On these many rows, those of the pAUC and the target rate are asymptotic."
-    yield f"Intervals are {percent(intervals['level'])}." + asymptotic * (
-        "asymptotic" in intervals["pauc"].values()
+    yield f"Intervals are {percent(precision.level)}." + asymptotic * (
+        "asymptotic" in result.curve_intervals.values()
     )
-    if headline["prevalence_source"] == "config":
-        yield f"PPV and NPV are for a prevalence of {percent(headline['prevalence'])}."
+    if precision.prevalence:
+        yield f"PPV and NPV are for a prevalence of {percent(result.prevalence)}."
     else:
-        share = percent(headline["prevalence"])
-        share += " in the test set" * ("test_data" in summary)
+        share = percent(result.prevalence) + " in the test set" * bool(result.test_data)
         yield f"PPV and NPV use the sample's prevalence ({share}); metrics.prevalence is not set."
     yield f"The pAUC is over {area}; the largest possible is {area.largest_area:g}."
-    fit = summary["fit"] or {}
-    if summary["command"] == "fit" and fit["objective"] is not None:
-        name = METHODS[summary["method"]["name"]].objective_name
-        yield f"Objective reached in training: {name} = {fit['objective']:.5g}."
-    if fit.get("set_aside"):
-        yield f"{count(fit['set_aside'], 'subject')} set the threshold and took no part in the fit."
-    yield from fit.get("remarks", ())
+    if trained := result.trained:
+        if (objective := trained.solution.objective) is not None:
+            name = result.method.objective_name
+            yield f"Objective reached in training: {name} = {objective:.5g}."
+        if trained.set_aside:
+            subjects = count(trained.set_aside, "subject")
+            yield f"{subjects} set the threshold and took no part in the fit."
+        yield from trained.solution.remarks
 
 
-def npi_table(summary: Summary) -> tuple[list[str], list[list[str]]]:
+def bounds_table(bounds: Bounds, plan: Plan) -> Table:
     """The best weights under each objective beside each marker's own bounds."""
-    npi, keys = summary["npi"], ("lower_auc", "upper_auc", "empirical_auc")
+    title = f"AUC, {sample_title(bounds.sample, plan).lower()}"
     rows = [
-        [
-            f"Best {objective}",
-            *(fixed(row[key]) for key in keys),
-            "weights " + ", ".join(map(fixed, row["weights"].values())),
-        ]
-        for objective, row in npi["optima"].items()
+        [label, *map(fixed, vars(aucs).values()), remark] for label, aucs, remark in bounds.lines()
     ]
-    verdicts = {"strong": "strongly", "weak": "weakly", "none": "not"}
-    rows += [
-        [
-            f"{name} alone",
-            *(fixed(row[key]) for key in keys),
-            f"score {verdicts[row['indication']]} indicated over it",
-        ]
-        for name, row in npi["markers"].items()
-    ]
-    return [
-        f"AUC, {sample_title(npi['sample'], summary).lower()}",
-        "Lower",
-        "Upper",
-        "Empirical",
-        "",
-    ], rows
+    return [title, "Lower", "Upper", "Empirical", ""], rows
 
 
-def comparison_table(summary: Summary) -> tuple[list[str], list[list[str]]]:
-    results = summary["comparison"]
-    extra = ["train", "test"] if any(row["test"] is not None for row in results) else ["train"]
+def comparison_table(result: Comparison) -> Table:
+    ranking, metric = result.ranking, result.metric
+    tested = any(entry.estimate("test", metric).value is not None for entry in ranking)
+    extra = ["train", "test"] if tested else ["train"]
     rows = [
         [
-            f"{row['rank'] or NO_VALUE}. {row['method']}",
-            "failed" if row["error"] else with_interval(row),
-            with_interval(row, "difference"),
-            *(fixed(row[key]) for key in extra),
+            f"{entry.rank or NO_VALUE}. {entry.label}",
+            "failed" if entry.error else with_interval(entry.estimate("cv", metric)),
+            with_interval(entry.difference),
+            *(fixed(entry.estimate(sample, metric).value) for sample in extra),
         ]
-        for row in results
+        for entry in ranking
     ]
     return ["", "Held out", "Difference from logistic", *(key.title() for key in extra)], rows
 
 
-def ranking_in_words(summary: Summary) -> str:
-    metric = summary["ranked_by"]
-    detail = {"pauc": f" over {area_of(summary)}", "fpr_at_tpr": " (lower is better)"}.get(
-        metric, ""
-    )
-    return f"Ranked by {metric_label(metric, summary)}{detail} under {validation_in_words(summary)}"
+def ranking_in_words(result: Comparison) -> str:
+    details = {"pauc": f" over {result.targets.area}", "fpr_at_tpr": " (lower is better)"}
+    metric = metric_label(result.metric, result.targets) + details.get(result.metric, "")
+    return f"Ranked by {metric} under {validation_in_words(result.plan)}"

@@ -8,11 +8,11 @@ import numpy as np
 from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.measures.roc import sample_curve
 from biocomb_cli.model.model import Model
-from biocomb_cli.results.tabulation import Measured
+from biocomb_cli.results.measured import Measured
 
 
 @dataclass(frozen=True)
-class Exhibits:
+class FigureData:
     sample: str
     marker_curves: Mapping[str, tuple[Floats, Floats]]  # FPR and TPR, in the training direction
     edges: Floats  # of the score histogram, one of which is the threshold
@@ -21,7 +21,7 @@ class Exhibits:
     clipped: bool  # the outermost bins also hold the scores beyond them
 
 
-def exhibits_of(model: Model, measured: Measured) -> Exhibits:
+def figure_data(model: Model, measured: Measured) -> FigureData:
     assert measured.sample is not None
     data, scores, preprocessor = (
         measured.data,
@@ -40,7 +40,7 @@ def exhibits_of(model: Model, measured: Measured) -> Exhibits:
         for rows in (data.is_case, ~data.is_case)
     )
     clipped = bool(scores.min() < edges[0] or scores.max() > edges[-1])
-    return Exhibits(measured.name, curves, edges, cases, controls, clipped)
+    return FigureData(measured.name, curves, edges, cases, controls, clipped)
 
 
 def _edges(scores: Floats, threshold: float) -> Floats:

@@ -2,15 +2,12 @@
 
 import operator
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from biocomb_cli.engine.measures.performance import METRICS
 from biocomb_cli.errors import ConfigError
-from biocomb_cli.text import listing
-from biocomb_cli.text import quote
-from biocomb_cli.text import suggest
+from biocomb_cli.results.measured import Measured
+from biocomb_cli.text import listing, quote, suggest
 
 _FORM = re.compile(
     r"(\w+)(?:\.(value|lower|upper))?(>=|<=|>|<)(-?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)(%?)"
@@ -48,11 +45,17 @@ class Requirement:
             )
         return cls(text, metric, form[2] or "value", form[3], bound)
 
-    def check(self, summary: Mapping[str, Any]) -> dict[str, Any]:
-        """The outcome on the test figures, else the validated, else the training ones."""
-        sample = summary["headline"]["sample"]
-        value = summary["metrics"][sample].get(self.metric, {}).get(self.part)
+    def check(self, measured: Measured, warnings: int) -> "Outcome":
+        value = getattr(measured.metrics.get(self.metric), self.part, None)
         if self.metric == "warnings":
-            value = len(summary["warnings"])
+            value = warnings
         met = value is not None and _OPERATORS[self.comparison](value, self.bound)
-        return {"requirement": self.text, "sample": sample, "value": value, "met": met}
+        return Outcome(self, measured.name, value, bool(met))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    requirement: Requirement
+    sample: str
+    value: float | None
+    met: bool

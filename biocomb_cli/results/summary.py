@@ -1,40 +1,44 @@
-"""The parts of `summary.json` that the commands share."""
+"""Results as `summary.json`. This is the only place where they become JSON."""
 
 import math
-import platform
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import scipy
 
-from biocomb_cli import __version__
-from biocomb_cli.engine.measures.performance import MOST_BOOTSTRAPPED_ROWS
-from biocomb_cli.engine.measures.performance import Precision
-from biocomb_cli.engine.validation.validate import Plan
-from biocomb_cli.errors import Notice
-from biocomb_cli.tables.study import Study
-from biocomb_cli.results.tabulation import Measured
+from biocomb_cli.config.section import to_plain
+from biocomb_cli.engine.methods.npi.findings import Bounds
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.comparison import Comparison
+from biocomb_cli.results.run import Inspection, Run
+from biocomb_cli.results.tabulation import standing_row
 
 FORMAT_VERSION = 1
+Record = dict[str, Any]
 
 
-def finished(
-    command: str, body: Mapping[str, Any], notices: Iterable[Notice], study: Study, seed: int
-) -> dict[str, Any]:
-    summary = {"format_version": FORMAT_VERSION, "command": command, **body}
-    summary["warnings"] = [asdict(notice) for notice in dict.fromkeys(notices)]
-    return strict(summary | {"provenance": provenance(study, seed)})
-
-
-def provenance(study: Study, seed: int) -> dict[str, Any]:
-    libraries = {
-        "python": platform.python_version(),
-        "numpy": np.__version__,
-        "scipy": scipy.__version__,
+def summary_of(run: Run) -> Record:
+    if isinstance(run, Assessment):
+        body = _fit(run) if run.trained else _evaluation(run)
+    elif isinstance(run, Comparison):
+        body = _comparison(run)
+    else:
+        assert isinstance(run, Inspection)
+        body = _inspection(run)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "command": run.command,
+        "method": to_plain(run.method.options()),
+        **body,
+        **({"config": run.config.resolved()} if run.config else {}),
+        "warnings": [vars(notice) for notice in run.warnings],
+        "provenance": vars(run.provenance),
     }
-    return {"version": __version__, "seed": seed, "data_sha256": study.sha256(), **libraries}
+    if isinstance(run, Assessment) and run.requirements:
+        summary["requirements"] = [
+            vars(outcome) | {"requirement": outcome.requirement.text} for outcome in run.outcomes
+        ]
+    return strict(summary)
 
 
 def strict(value: Any) -> Any:
@@ -47,49 +51,124 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def validation_summary(plan: Plan, failed: int) -> dict[str, Any]:
+def _fit(result: Assessment) -> Record:
+    assert result.trained is not None
+    solution, body = result.trained.solution, _model(result)
+    if result.test_data:
+        body["test_data"] = {**result.test_data.record(), "sha256": result.test_sha256}
+    body["fit"] = {
+        **result.model.provenance["fit"],
+        **{key: detail for key, detail in solution.details.items() if key != "optima"},
+        "set_aside": result.trained.set_aside,
+        "remarks": solution.remarks,
+    }
+    body["validation"] = _validation(result)
+    if result.coefficient_intervals is not None:
+        body["coefficient_intervals"] = {
+            term.name: {"lower": term.coefficient.lower, "upper": term.coefficient.upper}
+            for term in result.terms
+        }
+    return body | _performance(result)
+
+
+def _evaluation(result: Assessment) -> Record:
+    provenance = dict(result.model.provenance)
+    body = {**_model(result), "fit": provenance.pop("fit", None), **_performance(result)}
+    return body | {"model_provenance": provenance}
+
+
+def _model(result: Assessment) -> Record:
+    model, terms, rule = result.model, result.terms, result.targets.rule
+    return {
+        "coefficients": {term.name: term.coefficient.value for term in terms},
+        "raw_coefficients": {term.name: term.raw_coefficient for term in terms},
+        "raw_intercept": model.scorer.raw_intercept,
+        "transforms": {term.name: term.transform for term in terms},
+        "threshold": model.threshold,
+        "threshold_rule": {
+            "rule": rule.kind,
+            "target": rule.target,
+            "confidence": model.confidence,
+        },
+        "pauc_range": result.targets.area.record(),
+        "data": result.data.record(),
+    }
+
+
+def _performance(result: Assessment) -> Record:
+    precision = result.model.precision
+    metrics: Record = {"train": {}, "cv": {}, "test": {}}
+    for sample in result.samples:
+        metrics[sample.name] = {name: vars(estimate) for name, estimate in sample.metrics.items()}
+    return {
+        "metrics": metrics,
+        "intervals": {
+            "level": precision.level,
+            "resamples": precision.resamples,
+            "pauc": result.curve_intervals,
+        },
+        "headline": {
+            "sample": result.headline.name,
+            "prevalence": result.prevalence,
+            "prevalence_source": "config" if precision.prevalence else "sample",
+            "per_1000": {key: vars(people) for key, people in vars(result.per_thousand).items()},
+        },
+        "threshold_rounded": result.threshold_rounded,
+        **({"npi": _bounds(result.bounds)} if result.bounds else {}),
+    }
+
+
+def _bounds(bounds: Bounds) -> Record:
+    return {
+        "sample": bounds.sample,
+        "intervals": bounds.intervals,
+        "score": vars(bounds.score),
+        "optima": {
+            objective: {"weights": best.weights, **vars(best.aucs)}
+            for objective, best in bounds.optima.items()
+        },
+        "markers": {
+            name: {
+                "direction": "up" if alone.upward else "down",
+                **vars(alone.aucs),
+                "indication": alone.indication,
+            }
+            for name, alone in bounds.markers.items()
+        },
+        **({"observed": vars(bounds.observed)} if bounds.observed else {}),
+    }
+
+
+def _validation(run: Run) -> Record:
+    plan = run.plan
     sizes = (
         {"resamples": plan.size}
         if plan.scheme == "bootstrap"
         else {"folds": plan.size, "repeats": len(plan.folds)}
     )
-    return {"scheme": plan.scheme, **sizes, "refits": plan.refits, "failed": failed}
+    return {"scheme": plan.scheme, **sizes, "refits": plan.refits, "failed": run.failed_refits}
 
 
-def performance_summary(samples: Sequence[Measured], precision: Precision) -> dict[str, Any]:
-    """`samples` are in the order train, cv, test; the last is the one to trust most."""
-    metrics: dict[str, Any] = {"train": {}, "cv": {}, "test": {}}
-    metrics |= {sample.name: sample.metrics() for sample in samples}
-    curve_method = {
-        sample.name: "asymptotic" if len(sample.data) > MOST_BOOTSTRAPPED_ROWS else "bootstrap"
-        for sample in samples
-        if precision.resamples
-    }
-    intervals = {"level": precision.level, "resamples": precision.resamples, "pauc": curve_method}
+def _comparison(result: Comparison) -> Record:
+    point, precision = result.targets.point, result.precision
     return {
-        "metrics": metrics,
-        "intervals": intervals,
-        "headline": _per_thousand(samples[-1], precision),
+        "data": result.data.record(),
+        "ranked_by": result.metric,
+        "point": {"rule": point.kind, "target": point.target},
+        "pauc_range": result.targets.area.record(),
+        "comparison": [standing_row(entry, result.metric) for entry in result.ranking],
+        "verdict": vars(result.verdict),
+        "citations": result.citations,
+        "validation": _validation(result),
+        "intervals": {"level": precision.level, "resamples": precision.resamples},
     }
 
 
-def _per_thousand(measured: Measured, precision: Precision) -> dict[str, Any]:
-    """What becomes of 1,000 people tested, by the rates at the threshold and their intervals."""
-    prevalence = precision.prevalence or float(measured.data.is_case.mean())
-    counts = {}
-    for rate, people, flagged, passed in (
-        ("tpr", 1000 * prevalence, "found", "missed"),
-        ("fpr", 1000 * (1 - prevalence), "falsely_flagged", "cleared"),
-    ):
-        value, lower, upper = (
-            people * np.array(list(measured.metrics()[rate].values()), float)
-        ).tolist()
-        counts[flagged] = {"value": value, "lower": lower, "upper": upper}
-        counts[passed] = {"value": people - value, "lower": people - upper, "upper": people - lower}
-    source = "config" if precision.prevalence else "sample"
+def _inspection(result: Inspection) -> Record:
     return {
-        "sample": measured.name,
-        "prevalence": prevalence,
-        "prevalence_source": source,
-        "per_1000": counts,
+        "data": result.data.record(),
+        "markers": {name: vars(marker) for name, marker in result.markers.items()},
+        "centers": {name: vars(counts) for name, counts in result.centers.items()},
+        "validation": _validation(result),
+        **({"test_data": result.test_data.record()} if result.test_data else {}),
     }

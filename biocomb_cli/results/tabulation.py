@@ -1,123 +1,84 @@
-"""A model's performance on its samples, as the tables of a results folder."""
+"""Results as the tables of a results folder."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.measures.centers import adjusted_roc
-from biocomb_cli.engine.measures.centers import rows_by_center
-from biocomb_cli.engine.data import Dataset
-from biocomb_cli.engine.measures.intervals import Estimate
-from biocomb_cli.engine.measures.intervals import normal_interval
-from biocomb_cli.engine.measures.performance import Estimates
-from biocomb_cli.engine.measures.performance import Performance
-from biocomb_cli.engine.measures.performance import Sample
-from biocomb_cli.engine.measures.performance import assess
-from biocomb_cli.engine.measures.performance import rates
+from biocomb_cli.engine.methods.npi.findings import Bounds, bounding_curves
 from biocomb_cli.engine.problem import Columns
-from biocomb_cli.engine.targets import Rule
-from biocomb_cli.engine.measures.thresholds import rounded_threshold
-from biocomb_cli.model.model import Model
-
-Rows = Sequence[Mapping[str, Any]]
-
-
-@dataclass(frozen=True)
-class Measured:
-    """A model on the `train`, `cv` or `test` sample. The bootstrap has no scored subjects."""
-
-    name: str
-    data: Dataset
-    performance: Performance
-    sample: Sample | None
-
-    @classmethod
-    def of(cls, name: str, model: Model, data: Dataset) -> "Measured":
-        sample = Sample.of(data, model.scorer.score(data.cells), model.thresholds, model.threshold)
-        return cls(name, data, assess(sample, model.targets, model.precision), sample)
-
-    @property
-    def has_own_scores(self) -> bool:
-        """False for validation, where every fold had its own score and threshold."""
-        return self.name != "cv"
-
-    def metrics(self) -> dict[str, dict[str, float | None]]:
-        return {name: asdict(estimate) for name, estimate in self.performance.metrics.items()}
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.columns import as_columns, stacked
+from biocomb_cli.results.comparison import Comparison, Standing
+from biocomb_cli.results.cutoffs import Cutoff
+from biocomb_cli.results.measured import Measured
+from biocomb_cli.results.terms import Term
 
 
-def as_columns(rows: Rows) -> Columns:
-    return {key: [row[key] for row in rows] for key in rows[0]}
+def tables_of(result: Assessment | Comparison) -> dict[str, Columns]:
+    """Each table under its file's name, less `.csv`."""
+    return _of_model(result) if isinstance(result, Assessment) else _of_comparison(result)
 
 
-def stacked(parts: Sequence[Mapping[str, Any]]) -> Columns:
-    """Tables one below another. In each, a lone value stands for a whole column."""
-    sizes = [max(len(x) for x in part.values() if isinstance(x, np.ndarray)) for part in parts]
-
-    def column(value: Any, size: int) -> np.ndarray:
-        if isinstance(value, np.ndarray):
-            return value
-        return np.array([value], dtype=object if isinstance(value, str) else float).repeat(size)
-
-    return {
-        key: np.concatenate(
-            [column(part[key], size) for part, size in zip(parts, sizes, strict=True)]
-        )
-        for key in parts[0]
-    }
-
-
-def rounded_thresholds(model: Model, samples: Sequence[Measured]) -> dict[Rule, float]:
-    """Short forms of the thresholds that change no decision in any of the samples."""
-    scored = [m.sample.scores for m in samples if m.sample and m.has_own_scores]
-    ends = np.concatenate([end for s in scored for end in s.deciding[: 1 + s.decides_on_bounds]])
-    return {
-        rule: rounded_threshold(t, ends) for rule, t in model.thresholds.items() if t is not None
-    }
-
-
-def tabulate(
-    model: Model, samples: Sequence[Measured], intervals: Floats | None = None
-) -> dict[str, Columns]:
-    rounded = rounded_thresholds(model, samples)
+def _of_model(result: Assessment) -> dict[str, Columns]:
+    samples, level = result.samples, result.model.precision.level
+    with_intervals = result.coefficient_intervals is not None
     tables = {
-        "coefficients": _coefficients(model, intervals),
+        "coefficients": as_columns([_term_row(term, with_intervals) for term in result.terms]),
         "metrics": as_columns(
             [
-                {"sample": sample.name, "metric": name, **estimate}
+                {"sample": sample.name, "metric": name, **vars(estimate)}
                 for sample in samples
-                for name, estimate in sample.metrics().items()
+                for name, estimate in sample.metrics.items()
             ]
         ),
-        "thresholds": as_columns(
-            [row for sample in samples for row in _threshold_rows(model, sample, rounded)]
-        ),
-        "roc": stacked([roc_points(sample) for sample in samples if sample.performance.curve]),
+        "thresholds": as_columns([_cutoff_row(c, result.model.confidence) for c in result.cutoffs]),
+        "roc": stacked([_roc_points(sample) for sample in samples if sample.performance.curve]),
     }
     if adjusted := [sample for sample in samples if sample.performance.centers]:
-        tables["centers"] = as_columns(
-            [row for s in adjusted for row in _center_rows(s, model.precision.level)]
-        )
+        tables["centers"] = as_columns([row for s in adjusted for row in _center_rows(s, level)])
         tables["adjusted_roc"] = stacked([_adjusted_points(sample) for sample in adjusted])
-    return tables
+    if result.bounds:
+        tables |= _of_bounds(result.bounds, result.bounded)
+    return tables | dict(result.trained.solution.tables if result.trained else {})
 
 
-def _coefficients(model: Model, intervals: Floats | None) -> Columns:
-    scorer = model.scorer
-    columns: dict[str, Any] = {
-        "marker": list(model.layout.markers),
-        "coefficient": list(model.by_marker(scorer.coefficients).values()),
-        "raw_coefficient": list(model.by_marker(scorer.raw_coefficients).values()),
-        "transform": [model.transforms[name] for name in model.layout.markers],
+def _term_row(term: Term, with_interval: bool) -> dict[str, Any]:
+    row = {
+        "marker": term.name,
+        "coefficient": term.coefficient.value,
+        "raw_coefficient": term.raw_coefficient,
+        "transform": term.transform,
     }
-    if intervals is not None:
-        columns["lower"], columns["upper"] = (list(model.by_marker(e).values()) for e in intervals)
-    return columns
+    if with_interval:
+        row |= {"lower": term.coefficient.lower, "upper": term.coefficient.upper}
+    return row
 
 
-def roc_points(measured: Measured) -> dict[str, Any]:
+def _cutoff_row(cutoff: Cutoff, confidence: float | None) -> dict[str, Any]:
+    tpr, fpr = cutoff.rate("tpr"), cutoff.rate("fpr")
+    return {
+        "sample": cutoff.sample,
+        "rule": cutoff.rule.kind,
+        "target": cutoff.rule.target,
+        "center": cutoff.center,
+        "threshold": cutoff.threshold,
+        "tpr": tpr.value,
+        "fpr": fpr.value,
+        "tpr_lower": tpr.lower,
+        "tpr_upper": tpr.upper,
+        "fpr_lower": fpr.lower,
+        "fpr_upper": fpr.upper,
+        "ppv": cutoff.rate("ppv").value,
+        "npv": cutoff.rate("npv").value,
+        "threshold_rounded": cutoff.rounded,
+        "chosen": cutoff.chosen,
+        "confidence": confidence if cutoff.chosen else None,
+    }
+
+
+def _roc_points(measured: Measured) -> dict[str, Any]:
     curve = measured.performance.curve
     assert curve is not None
     thresholds = curve.thresholds() if measured.has_own_scores else np.nan
@@ -125,66 +86,17 @@ def roc_points(measured: Measured) -> dict[str, Any]:
     return {"sample": measured.name, "threshold": thresholds, **points}
 
 
-def _threshold_rows(
-    model: Model, measured: Measured, rounded: Mapping[Rule, float]
-) -> Iterator[dict[str, Any]]:
-    def row(rule: Rule, center: str, threshold: float | None, found: Estimates) -> dict[str, Any]:
-        tpr, fpr, ppv, npv = (found.get(n, Estimate(None)) for n in ("tpr", "fpr", "ppv", "npv"))
-        chosen = rule == model.targets.rule and not center
-        return {
-            "sample": measured.name,
-            "rule": rule.kind,
-            "target": rule.target,
-            "center": center,
-            "threshold": threshold if measured.has_own_scores else None,
-            "tpr": tpr.value,
-            "fpr": fpr.value,
-            "tpr_lower": tpr.lower,
-            "tpr_upper": tpr.upper,
-            "fpr_lower": fpr.lower,
-            "fpr_upper": fpr.upper,
-            "ppv": ppv.value,
-            "npv": npv.value,
-            "threshold_rounded": rounded.get(rule)
-            if measured.has_own_scores and not center
-            else None,
-            "chosen": chosen,
-            "confidence": model.confidence if chosen else None,
-        }
-
-    sample, data = measured.sample, measured.data
-    for rule, threshold in model.thresholds.items():
-        if sample or rule in measured.performance.rates:
-            yield row(rule, "", threshold, measured.performance.rates.get(rule, {}))
-    if sample and data.centers is not None and measured.has_own_scores:
-        scores, thresholds = (
-            sample.scores.least_favorable(data.is_case),
-            model.center_threshold(data.center_names),
-        )
-        for code, rows in rows_by_center(data.centers):
-            name, threshold = data.center_names[code], float(thresholds[code])
-            if np.isnan(threshold):
-                yield row(model.targets.rule, name, None, {})
-            else:
-                found = rates(scores[rows] > threshold, data.is_case[rows], model.precision)
-                yield row(model.targets.rule, name, threshold, found)
-
-
 def _center_rows(measured: Measured, level: float) -> Iterator[dict[str, Any]]:
-    centers = measured.performance.centers
-    assert centers is not None
-    weights = centers.weights
-    for index, code in enumerate(centers.codes):
-        auc = normal_interval(float(centers.aucs[index]), centers.variances[index], level)
+    for center in measured.centers(level):
         yield {
             "sample": measured.name,
-            "center": measured.data.center_names[code],
-            "cases": int(centers.cases[index]),
-            "controls": int(centers.controls[index]),
-            "weight": float(weights[index]),
-            "auc": auc.value,
-            "lower": auc.lower,
-            "upper": auc.upper,
+            "center": center.name,
+            "cases": center.cases,
+            "controls": center.controls,
+            "weight": center.weight,
+            "auc": center.auc.value,
+            "lower": center.auc.lower,
+            "upper": center.auc.upper,
         }
 
 
@@ -193,3 +105,61 @@ def _adjusted_points(measured: Measured) -> dict[str, Any]:
     assert sample is not None and sample.centers is not None
     fpr, tpr = adjusted_roc(sample.within_center, sample.is_case, sample.centers)
     return {"sample": measured.name, "fpr": fpr, "tpr": tpr}
+
+
+def _of_bounds(bounds: Bounds, samples: list[Measured]) -> dict[str, Columns]:
+    curves = [
+        {
+            "sample": measured.name,
+            "curve": name,
+            "threshold": thresholds if measured.has_own_scores else np.nan,
+            "fpr": fpr,
+            "tpr": tpr,
+        }
+        for measured in samples
+        if measured.sample
+        for name, (thresholds, fpr, tpr) in bounding_curves(measured.sample).items()
+    ]
+    patterns = [{"sample": s.name, **bounds.patterns(s.data)} for s in samples if s.has_own_scores]
+    return {
+        "npi_roc": stacked(curves),
+        "npi_cells": stacked(patterns),
+        "npi_weights": as_columns(list(bounds.weight_rows())),
+    }
+
+
+def standing_row(entry: Standing, metric: str) -> dict[str, Any]:
+    return {
+        "rank": entry.rank,
+        "method": entry.label,
+        "kind": entry.kind,
+        "metric": metric,
+        **vars(entry.estimate("cv", metric)),
+        "difference": entry.difference.value,
+        "difference_lower": entry.difference.lower,
+        "difference_upper": entry.difference.upper,
+        "train": entry.estimate("train", metric).value,
+        "test": entry.estimate("test", metric).value,
+        "auc": entry.estimate("cv", "auc").value,
+        "error": entry.error,
+    }
+
+
+def _of_comparison(result: Comparison) -> dict[str, Columns]:
+    metrics = [
+        {"method": entry.label, "sample": sample, "metric": name, **vars(estimate)}
+        for entry in result.entries
+        for sample, performance in entry.performances.items()
+        for name, estimate in performance.metrics.items()
+    ]
+    sample = result.curve_sample
+    curves = [
+        {"method": entry.label, "sample": sample, "fpr": curve.fpr, "tpr": curve.tpr}
+        for entry in result.entries
+        if not entry.error and (curve := entry.performances[sample].curve)
+    ]
+    return {
+        "comparison": as_columns([standing_row(entry, result.metric) for entry in result.ranking]),
+        "metrics": as_columns(metrics),
+        "roc": stacked(curves),
+    }

@@ -8,22 +8,21 @@ import numpy as np
 from biocomb_cli.engine.measures.performance import values_of
 from biocomb_cli.engine.validation.validate import Plan
 from biocomb_cli.errors import Notice
+from biocomb_cli.model.model import Model
+from biocomb_cli.results.measured import SAMPLE_WORDS, Measured
 from biocomb_cli.tables.study import Study
 from biocomb_cli.text import count
-from biocomb_cli.model.model import Model
-from biocomb_cli.results.tabulation import Measured
 
-SAMPLE_WORDS = {"train": "training", "cv": "validated", "test": "test"}
 _AREA_GAP, _RATE_GAP, _POOLED_GAP = 0.05, 0.07, 0.03
 _FEW = 10
 
 
 def repeated_ids(study: Study) -> Iterator[Notice]:
-    rows, subjects = study.account["rows"], study.account["subjects"]
+    rows, subjects = study.account.rows, study.account.subjects
     if subjects < rows:
         yield Notice(
             "repeated_ids",
-            f"The {rows:,} rows of {study.account['source']} come from "
+            f"The {rows:,} rows of {study.account.source} come from "
             f"{count(subjects, 'subject')}. Resamples keep a subject's rows together, but the "
             "intervals assume independent rows and are too narrow.",
         )

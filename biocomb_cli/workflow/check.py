@@ -1,20 +1,18 @@
 """Validating a config and its data without fitting, and describing what was read."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from biocomb_cli.config.loading import Config
-from biocomb_cli.config.section import to_plain
 from biocomb_cli.engine.arrays import Bools, Floats
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Dataset
 from biocomb_cli.engine.measures.roc import sample_curve
 from biocomb_cli.engine.training.train import check_trainable
 from biocomb_cli.errors import Notice
 from biocomb_cli.model.assumed_limits import assumed_limits
-from biocomb_cli.results import summary, warnings
+from biocomb_cli.results import warnings
 from biocomb_cli.tables.description import Checked, ClassCounts, MarkerDescription
 from biocomb_cli.tables.non_markers import looks_like_id, looks_like_outcome
 from biocomb_cli.tables.reader import Input
@@ -23,7 +21,7 @@ from biocomb_cli.text import listing, quote
 from biocomb_cli.workflow import recipes, studies
 
 
-def checked(config: Config, data: Input = None) -> Checked:
+def check(config: Config, data: Input = None) -> Checked:
     table = studies.training_table(config, data)
     rows = read_rows(table, config.data.layout, config.data.dialect)
     study = studies.study_to_fit(config, rows)
@@ -44,20 +42,6 @@ def checked(config: Config, data: Input = None) -> Checked:
     notices += _mostly_downward(markers, study.account.case)
     notices += test.notices if test else ()
     return Checked(config, study, test, plan, markers, _centers(every), tuple(notices))
-
-
-def check(config: Config, data: Input = None) -> dict[str, Any]:
-    found = checked(config, data)
-    body = {
-        "method": to_plain(config.method.options()),
-        "data": found.study.account.record(),
-        "markers": {name: asdict(marker) for name, marker in found.markers.items()},
-        "centers": {name: asdict(counts) for name, counts in found.centers.items()},
-        "validation": summary.validation_summary(found.plan, 0),
-        **({"test_data": found.test.account.record()} if found.test else {}),
-        "config": config.resolved(),
-    }
-    return summary.finished("check", body, found.notices, found.study, config.seed)
 
 
 def _describe(values: Floats, status: np.ndarray, is_case: Bools) -> MarkerDescription:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 from biocomb_cli.config.loading import Config, ConfigSource, load_config
 from biocomb_cli.config.section import to_plain
@@ -11,15 +10,16 @@ from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.engine.measures.performance import Performance, Precision, Sample, assess
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.methods.logistic import Logistic, RobustLogistic
+from biocomb_cli.engine.methods.npi.findings import marker_beats_combination
 from biocomb_cli.engine.methods.su_liu import SuLiu
 from biocomb_cli.engine.problem import Progress, no_progress
 from biocomb_cli.engine.targets import Range, Rule
 from biocomb_cli.engine.training.train import Recipe, Trained, train
-from biocomb_cli.engine.validation.validate import Plan, apparent_sample, validate
+from biocomb_cli.engine.validation.validate import apparent_sample, validate
 from biocomb_cli.errors import BiocombError, ConfigError, DataError, FitError, Notice
-from biocomb_cli.results import summary, warnings
-from biocomb_cli.results.bounds import marker_beats_combination
-from biocomb_cli.results.tabulation import as_columns, stacked
+from biocomb_cli.results import warnings
+from biocomb_cli.results.comparison import Comparison, Standing
+from biocomb_cli.results.run import Provenance
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
 from biocomb_cli.workflow import recipes, studies
@@ -88,21 +88,6 @@ def compare(
             entry.cv, entry.samples = validated.performance, validated.samples or entry.samples
     if all(entry.error for entry in entries):
         raise entries[0].error or FitError()
-    rows = _ranked(entries, metric, config, precision.level)
-    point = config.targets.point
-    body = {
-        "method": to_plain(config.method.options()),
-        "data": study.account,
-        "ranked_by": metric,
-        "point": {"rule": point.kind, "target": point.target},
-        "pauc_range": config.targets.area.record(),
-        "comparison": rows,
-        "verdict": _verdict(rows, metric, precision.level),
-        "citations": [*dict.fromkeys(filter(None, (e.recipe.method.citation for e in entries)))],
-        "validation": summary.validation_summary(plan, failed_refits),
-        "intervals": {"level": precision.level, "resamples": precision.resamples},
-        "config": config.resolved(),
-    }
     notices = [
         *study.notices,
         *warnings.repeated_ids(study),
@@ -110,19 +95,30 @@ def compare(
         *(test.notices if test else ()),
     ]
     notices += _entry_notices(entries)
+    reference = next(e for e in entries if e.kind == "method" and e.recipe.method == Logistic())
+    findings = Comparison(
+        command="compare",
+        method=config.method,
+        targets=config.targets,
+        data=study.account,
+        notices=(),
+        provenance=Provenance.of(study.sha256(), config.seed),
+        config=config,
+        plan=plan,
+        failed_refits=failed_refits,
+        metric=metric,
+        entries=[_standing(entry, reference, metric, precision.level) for entry in entries],
+        precision=precision,
+    )
     if metric == "npi_auc_lower" and config.method.bounds() == "cells":
-        lone = rows[0]["kind"] == "marker" and study.data.cells.censored.any()
-        notices += [marker_beats_combination(rows[0]["method"])] if lone else []
+        first = findings.ranking[0]
+        lone = first.kind == "marker" and study.data.cells.censored.any()
+        notices += [marker_beats_combination(first.label)] if lone else []
     if not plan.folds:
         notices += warnings.failed_resamples(
             [f for v in validations for f in v.failures], replace(plan, size=plan.size * len(fits))
         )
-    return Result(
-        summary.finished("compare", body, notices, study, config.seed),
-        _tables(rows, entries, plan),
-        inputs=studies.input_files(config, data),
-        wants_report=config.output.report,
-    )
+    return Result(replace(findings, notices=tuple(notices)), studies.input_files(config, data))
 
 
 def ranking_metric(config: Config) -> str:
@@ -180,63 +176,16 @@ def _fit(entry: _Entry, study: Study, test: Study | None, precision: Precision) 
         entry.error = error
 
 
-def _ranked(
-    entries: Sequence[_Entry], metric: str, config: Config, level: float
-) -> list[dict[str, Any]]:
-    def of(performance: Performance | None, name: str = metric) -> Estimate:
-        return performance.metrics[name] if performance else Estimate(None)
-
-    reference = next(e for e in entries if e.kind == "method" and e.recipe.method == Logistic())
-    rows: list[dict[str, Any]] = []
-    for entry in entries:
-        own, baseline, difference = of(entry.cv), of(reference.cv).value, Estimate(None)
-        if own.value is not None and baseline is not None:
-            pairs = list(zip(entry.samples, reference.samples, strict=True))
-            difference = paired_difference(
-                own.value - baseline, pairs, metric, config.targets, level
-            )
-        rows.append(
-            {
-                "rank": None,
-                "method": entry.label,
-                "kind": entry.kind,
-                "metric": metric,
-                **vars(own),
-                "difference": difference.value,
-                "difference_lower": difference.lower,
-                "difference_upper": difference.upper,
-                "train": of(entry.train).value,
-                "test": of(entry.test).value,
-                "auc": of(entry.cv, "auc").value,
-                "error": str(entry.error) if entry.error else None,
-            }
-        )
-    sign = 1 if metric == "fpr_at_tpr" else -1
-    ranked = sorted(
-        (row for row in rows if row["value"] is not None), key=lambda row: sign * row["value"]
-    )
-    for row in ranked:
-        row["rank"] = 1 + sum(sign * (row["value"] - other["value"]) > 1e-12 for other in ranked)
-    return ranked + [row for row in rows if row["value"] is None]
-
-
-def _verdict(rows: Sequence[dict[str, Any]], metric: str, level: float) -> dict[str, Any]:
-    end, sign = ("difference_upper", -1) if metric == "fpr_at_tpr" else ("difference_lower", 1)
-    better = [row["method"] for row in rows if sign * (row[end] or 0.0) > 0]
-    interval = f"{100 * level:g}% interval"
-    if all(row["difference"] is None for row in rows):
-        text = "Logistic regression failed, so there is nothing to measure the others against."
-    elif better:
-        text = (
-            f"Clearly better than logistic regression: {', '.join(better)}. The {interval} of the "
-            "difference excludes 0, with no allowance for the number of comparisons."
-        )
-    else:
-        text = (
-            f"No method is clearly better than logistic regression: no {interval} of a difference "
-            "shows a gain."
-        )
-    return {"clearly_better": better, "text": text}
+def _standing(entry: _Entry, reference: _Entry, metric: str, level: float) -> Standing:
+    own, baseline = (e.cv.metrics[metric].value if e.cv else None for e in (entry, reference))
+    difference = Estimate(None)
+    if own is not None and baseline is not None:
+        pairs = list(zip(entry.samples, reference.samples, strict=True))
+        difference = paired_difference(own - baseline, pairs, metric, entry.recipe.targets, level)
+    reached = {"train": entry.train, "cv": entry.cv, "test": entry.test}
+    performances = {sample: found for sample, found in reached.items() if found}
+    error = str(entry.error) if entry.error else None
+    return Standing(entry.label, entry.kind, entry.recipe, performances, difference, error)
 
 
 def _entry_notices(entries: Sequence[_Entry]) -> Iterator[Notice]:
@@ -245,22 +194,3 @@ def _entry_notices(entries: Sequence[_Entry]) -> Iterator[Notice]:
             yield Notice("method_failed", f"{entry.label} failed: {entry.error}")
         for notice in entry.trained.solution.notices if entry.trained else ():
             yield Notice(notice.code, f"{entry.label}: {notice.message}")
-
-
-def _tables(
-    rows: Sequence[dict[str, Any]], entries: Sequence[_Entry], plan: Plan
-) -> dict[str, Any]:
-    metrics = [
-        {"method": entry.label, "sample": sample, "metric": name, **vars(estimate)}
-        for entry in entries
-        for sample in ("train", "cv", "test")
-        if (performance := getattr(entry, sample))
-        for name, estimate in performance.metrics.items()
-    ]
-    sample = "cv" if plan.folds else "train"
-    curves = [
-        {"method": entry.label, "sample": sample, "fpr": curve.fpr, "tpr": curve.tpr}
-        for entry in entries
-        if not entry.error and (curve := getattr(entry, sample).curve)
-    ]
-    return {"comparison": as_columns(rows), "metrics": as_columns(metrics), "roc": stacked(curves)}

@@ -1,23 +1,20 @@
 """Measuring a saved model on labelled data. Nothing is estimated again."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from biocomb_cli.config.loading import load_config
 from biocomb_cli.config.reading import reading_options
-from biocomb_cli.engine.arrays import Floats
-from biocomb_cli.engine.problem import Columns
 from biocomb_cli.errors import ConfigError, Notice
 from biocomb_cli.model.assumed_limits import assumed_limits
 from biocomb_cli.model.drift import drift_notices
 from biocomb_cli.model.model import Model
 from biocomb_cli.model.model_file import is_config, load_model
-from biocomb_cli.results import bounds, summary, warnings
-from biocomb_cli.results.figure_data import exhibits_of
-from biocomb_cli.results.tabulation import Measured, tabulate
+from biocomb_cli.results import warnings
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.measured import Measured
+from biocomb_cli.results.run import Provenance
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
 from biocomb_cli.workflow.result import Result
@@ -47,46 +44,25 @@ def evaluate(
         )
     allow_other = loaded.leaves_out_other_labels or layout.control != loaded.layout.control
     study = study or new_study(data, layout, dialect, loaded.transforms, allow_other)
-    measured = Measured.of("test", loaded, study.data)
-    figures, tables, notices = findings(loaded, [measured])
-    body = {
-        **loaded.outline(),
-        "data": study.account,
-        "fit": loaded.provenance.get("fit"),
-        **figures,
-    }
-    body["model_provenance"] = {key: x for key, x in loaded.provenance.items() if key != "fit"}
-    notices = [*new_data_notices(loaded, study), *notices]
-    whole = summary.finished("evaluate", body, notices, study, loaded.precision.seed)
-    exhibits = partial(exhibits_of, loaded, measured)
-    return Result(whole, tables, loaded, exhibits, paths_among(data, *loaded.files))
+    findings = Assessment(
+        command="evaluate",
+        method=loaded.method,
+        targets=loaded.targets,
+        data=study.account,
+        notices=tuple(new_data_notices(loaded, study)),
+        provenance=Provenance.of(study.sha256(), loaded.precision.seed),
+        model=loaded,
+        samples=[Measured.of("test", loaded, study.data)],
+    )
+    return Result(findings, paths_among(data, *loaded.files))
 
 
 def new_data_notices(model: Model, study: Study) -> Iterator[Notice]:
     yield from drift_notices(
-        model.profiles, model.scorer.preprocessor, study.data.cells, study.account["source"]
+        model.profiles, model.scorer.preprocessor, study.data.cells, study.account.source
     )
     yield from study.notices
     yield from warnings.repeated_ids(study)
     yield from assumed_limits(
-        model.scorer.preprocessor, study.layout, study.data.cells, study.account["source"]
+        model.scorer.preprocessor, study.layout, study.data.cells, study.account.source
     )
-
-
-def findings(
-    model: Model,
-    samples: Sequence[Measured],
-    optima: Mapping[str, Any] | None = None,
-    coefficient_intervals: Floats | None = None,
-) -> tuple[dict[str, Any], dict[str, Columns], list[Notice]]:
-    """What the samples show: the summary's figures, the tables and the warnings."""
-    figures = summary.performance_summary(samples, model.precision)
-    tables = tabulate(model, samples, coefficient_intervals)
-    figures["threshold_rounded"] = tables["thresholds"]["threshold_rounded"][0]
-    notices = [notice for sample in samples for notice in warnings.doubtful_figures(model, sample)]
-    notices += [notice for sample in samples for notice in warnings.split_ties(model, sample)]
-    if bounded := [sample for sample in samples if bounds.has_bounds(sample)]:
-        figures["npi"] = bounds.bounds_summary(model, bounded[0], optima or {})
-        tables |= bounds.bounds_tables(model, bounded, figures["npi"])
-        notices += bounds.bounds_notices(model, bounded[0].data, figures["npi"])
-    return figures, tables, notices

@@ -1,8 +1,6 @@
 """Fitting a config's method and validating it."""
 
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
 
 from biocomb_cli.config.loading import Config, ConfigSource, load_config
 from biocomb_cli.engine.measures.centers import rows_by_center
@@ -14,13 +12,15 @@ from biocomb_cli.errors import Notice
 from biocomb_cli.model.assumed_limits import assumed_limits
 from biocomb_cli.model.drift import learn_profiles
 from biocomb_cli.model.model import Model
-from biocomb_cli.results import summary, warnings
-from biocomb_cli.results.figure_data import exhibits_of
-from biocomb_cli.results.tabulation import Measured
+from biocomb_cli.results import warnings
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.measured import Measured
+from biocomb_cli.results.run import Provenance
+from biocomb_cli.results.summary import strict
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
 from biocomb_cli.workflow import recipes, studies
-from biocomb_cli.workflow.evaluate import findings, new_data_notices
+from biocomb_cli.workflow.evaluate import new_data_notices
 from biocomb_cli.workflow.result import Result
 from biocomb_cli.workflow.runner import refitting
 
@@ -40,9 +40,10 @@ def fit(
     test = studies.configured_test_study(config, study.layout)
     plan, plan_notices = recipes.plan_for(config, study)
     recipe, validated = recipes.recipe_for(config, config.method), Validated(None, ())
+    provenance = Provenance.of(study.sha256(), config.seed)
     with refitting(jobs, scheduler, progress) as run:
         trained = train(recipe, study.data, final=True, progress=progress)
-        model = _model(config, study, trained)
+        model = _model(config, study, trained, provenance)
         samples = [Measured.of("train", model, study.data)]
         if plan.refits:
             fits = [(recipe, trained, samples[0].performance)]
@@ -53,31 +54,30 @@ def fit(
         first_repeat = next(iter(validated.samples), None)
         samples.append(Measured("cv", study.data, validated.performance, first_repeat))
         notices += warnings.overfitting(model, *samples)
-    body: dict[str, Any] = {**model.outline(), "data": study.account}
     if test:
         samples.append(Measured.of("test", model, test.data))
         notices += new_data_notices(model, test)
-        body["test_data"] = {**test.account, "sha256": test.sha256()}
-    details, intervals = dict(trained.solution.details), validated.coefficient_intervals
-    figures, tables, doubts = findings(model, samples, details.pop("optima", None), intervals)
-    body["fit"] = {**model.provenance["fit"], **details, "set_aside": trained.set_aside}
-    body["fit"]["remarks"] = trained.solution.remarks
-    body["validation"] = summary.validation_summary(plan, len(validated.failures))
-    if intervals is not None:
-        lower, upper = map(model.by_marker, intervals)
-        body["coefficient_intervals"] = {n: {"lower": lower[n], "upper": upper[n]} for n in lower}
-    body |= {**figures, "config": config.resolved()}
-    return Result(
-        summary.finished("fit", body, notices + doubts, study, config.seed),
-        {**tables, **trained.solution.tables},
-        model,
-        partial(exhibits_of, model, samples[-1 if test else 0]),
-        studies.input_files(config, data),
-        config.output.report,
+    findings = Assessment(
+        command="fit",
+        method=config.method,
+        targets=config.targets,
+        data=study.account,
+        notices=tuple(notices),
+        provenance=provenance,
+        test_data=test.account if test else None,
+        config=config,
+        plan=plan,
+        failed_refits=len(validated.failures),
+        model=model,
+        samples=samples,
+        trained=trained,
+        coefficient_intervals=validated.coefficient_intervals,
+        test_sha256=test.sha256() if test else None,
     )
+    return Result(findings, studies.input_files(config, data))
 
 
-def _model(config: Config, study: Study, trained: Trained) -> Model:
+def _model(config: Config, study: Study, trained: Trained, provenance: Provenance) -> Model:
     data, solution, center_thresholds = study.data, trained.solution, {}
     if data.centers is not None:
         scores = trained.scorer.score(data.cells)
@@ -99,7 +99,7 @@ def _model(config: Config, study: Study, trained: Trained) -> Model:
         confidence=config.threshold.confidence,
         precision=recipes.precision_of(config),
         profiles=learn_profiles(trained.scorer.preprocessor, data),
-        provenance=summary.strict({**summary.provenance(study, config.seed), "fit": reached}),
+        provenance=strict({**vars(provenance), "fit": reached}),
     )
 
 
@@ -108,7 +108,7 @@ def _fit_notices(model: Model, study: Study, trained: Trained) -> list[Notice]:
     notices = [
         *warnings.repeated_ids(study),
         *assumed_limits(
-            model.scorer.preprocessor, study.layout, study.data.cells, study.account["source"]
+            model.scorer.preprocessor, study.layout, study.data.cells, study.account.source
         ),
         *solution.notices,
     ]

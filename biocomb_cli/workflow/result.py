@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,12 @@ from biocomb_cli.engine.problem import Columns
 from biocomb_cli.errors import ConfigError
 from biocomb_cli.model.model import Model
 from biocomb_cli.model.model_file import model_record
+from biocomb_cli.results.assessment import Assessment
+from biocomb_cli.results.comparison import Comparison
 from biocomb_cli.results.csv_text import csv_chunks
-from biocomb_cli.results.figure_data import Exhibits
 from biocomb_cli.results.folder import publish
+from biocomb_cli.results.summary import summary_of
+from biocomb_cli.results.tabulation import tables_of
 from biocomb_cli.text import listing, quote
 
 
@@ -23,12 +27,21 @@ def json_text(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Result:
-    summary: dict[str, Any]
-    tables: Mapping[str, Columns]
-    model: Model | None = None  # a comparison has none
-    exhibits: Callable[[], Exhibits] | None = None
+    findings: Assessment | Comparison
     inputs: tuple[Path, ...] = ()  # which `save` will not touch
-    wants_report: bool = True
+
+    @property
+    def model(self) -> Model | None:
+        """A comparison has none."""
+        return self.findings.model if isinstance(self.findings, Assessment) else None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return summary_of(self.findings)
+
+    @cached_property
+    def tables(self) -> Mapping[str, Columns]:
+        return tables_of(self.findings)
 
     def table(self, name: str) -> Any:
         """One of the CSV files, such as "thresholds", as a DataFrame."""
@@ -42,15 +55,15 @@ class Result:
 
     def save(self, folder: str | os.PathLike[str], report: bool | None = None) -> Path:
         """Write the results folder. The report follows the config unless `report` is given."""
-        command = self.summary["command"]
+        command, config = self.findings.command, self.findings.config
         files: dict[str, Iterable[bytes]] = {}
         if self.model and command == "fit":
             files["model.json"] = [json_text(model_record(self.model)).encode()]
         files["summary.json"] = [json_text(self.summary).encode()]
         files |= {f"{name}.csv": csv_chunks(columns) for name, columns in self.tables.items()}
-        if self.wants_report if report is None else report:
+        if (config is None or config.output.report) if report is None else report:
             from biocomb_cli.report.page import report_files
 
-            files |= {name: [text.encode()] for name, text in report_files(self).items()}
+            files |= {name: [text.encode()] for name, text in report_files(self.findings).items()}
         publish(Path(folder), command, files, self.inputs)
         return Path(folder)

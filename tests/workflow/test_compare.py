@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from biocomb_cli import compare, fit
-from biocomb_cli.engine.measures.intervals import delong_test, normal_quantile
+from biocomb_cli.engine.measures.intervals import normal_quantile
 from biocomb_cli.errors import ConfigError
 from tests import samples
+from tests.oracles import delong_test
 from tests.samples import pima, pima_config
 
 

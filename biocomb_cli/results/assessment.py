@@ -1,0 +1,127 @@
+"""The result of `fit` and of `evaluate`: a model, and how it does on its samples."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from biocomb_cli.engine.arrays import Floats
+from biocomb_cli.engine.measures.intervals import Estimate
+from biocomb_cli.engine.measures.performance import MOST_BOOTSTRAPPED_ROWS
+from biocomb_cli.engine.methods.npi.findings import Bounds, find_bounds
+from biocomb_cli.engine.targets import Rule
+from biocomb_cli.engine.training.train import Trained
+from biocomb_cli.errors import Notice
+from biocomb_cli.model.model import Model
+from biocomb_cli.results import warnings
+from biocomb_cli.results.cutoffs import Cutoff, cutoffs_in, rounded_thresholds
+from biocomb_cli.results.measured import Measured
+from biocomb_cli.results.requirements import Outcome, Requirement
+from biocomb_cli.results.run import Run
+from biocomb_cli.results.terms import Term, terms_of
+
+
+@dataclass(frozen=True)
+class PerThousand:
+    """What becomes of 1,000 people tested, by the rates at the threshold and their intervals."""
+
+    found: Estimate
+    missed: Estimate
+    falsely_flagged: Estimate
+    cleared: Estimate
+
+    @classmethod
+    def of(cls, measured: Measured, prevalence: float) -> "PerThousand":
+        tpr, fpr = measured.metrics["tpr"], measured.metrics["fpr"]
+        return cls(*_split(1000 * prevalence, tpr), *_split(1000 * (1 - prevalence), fpr))
+
+
+def _split(people: float, rate: Estimate) -> tuple[Estimate, Estimate]:
+    """Those who are flagged at this rate, and the rest."""
+    flagged = [None if x is None else people * x for x in (rate.value, rate.lower, rate.upper)]
+    value, upper, lower = (None if x is None else people - x for x in flagged)
+    return Estimate(*flagged), Estimate(value, lower, upper)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assessment(Run):
+    """`samples` are in the order train, cv, test. Only `fit` has `trained`."""
+
+    model: Model
+    samples: Sequence[Measured]
+    trained: Trained | None = None
+    coefficient_intervals: Floats | None = None
+    test_sha256: str | None = None
+    requirements: tuple[Requirement, ...] = ()
+
+    @property
+    def headline(self) -> Measured:
+        """The sample to trust most."""
+        return self.samples[-1]
+
+    @property
+    def scored(self) -> Measured:
+        """The sample to trust most among those that this very model scored."""
+        return [sample for sample in self.samples if sample.has_own_scores][-1]
+
+    @property
+    def prevalence(self) -> float:
+        return self.model.precision.prevalence or float(self.headline.data.is_case.mean())
+
+    @property
+    def per_thousand(self) -> PerThousand:
+        return PerThousand.of(self.headline, self.prevalence)
+
+    @property
+    def curve_intervals(self) -> dict[str, str]:
+        """How each sample's partial AUC got its interval."""
+        return {
+            sample.name: "asymptotic" if len(sample.data) > MOST_BOOTSTRAPPED_ROWS else "bootstrap"
+            for sample in self.samples
+            if self.model.precision.resamples
+        }
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        return terms_of(self.model, self.coefficient_intervals)
+
+    @cached_property
+    def rounded(self) -> Mapping[Rule, float]:
+        return rounded_thresholds(self.model, self.samples)
+
+    @property
+    def threshold_rounded(self) -> float:
+        return self.rounded[self.targets.rule]
+
+    @cached_property
+    def cutoffs(self) -> list[Cutoff]:
+        return [row for m in self.samples for row in cutoffs_in(self.model, m, self.rounded)]
+
+    @property
+    def bounded(self) -> list[Measured]:
+        """The samples that have NPI bounds."""
+        return [sample for sample in self.samples if "npi_auc_lower" in sample.metrics]
+
+    @cached_property
+    def bounds(self) -> Bounds | None:
+        if not self.bounded:
+            return None
+        model, first = self.model, self.bounded[0]
+        upward = {name: model.profiles[name].upward for name in model.layout.markers}
+        details: Mapping[str, Any] = self.trained.solution.details if self.trained else {}
+        return find_bounds(model.scorer, upward, first.name, first.data, details.get("optima", {}))
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        return tuple(dict.fromkeys((*self.notices, *self._doubts())))
+
+    def _doubts(self) -> Iterator[Notice]:
+        for find in (warnings.doubtful_figures, warnings.split_ties):
+            for sample in self.samples:
+                yield from find(self.model, sample)
+        if self.bounds:
+            yield from self.bounds.notices
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [each.check(self.headline, len(self.warnings)) for each in self.requirements]

@@ -1,0 +1,81 @@
+"""What the results of every command have in common."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from biocomb_cli import __version__
+from biocomb_cli.config.loading import Config
+from biocomb_cli.engine.methods.base import Method
+from biocomb_cli.engine.targets import Targets
+from biocomb_cli.engine.validation.validate import Plan
+from biocomb_cli.errors import Notice
+from biocomb_cli.tables.account import Account
+from biocomb_cli.tables.description import Checked, ClassCounts, MarkerDescription
+
+_NO_PLAN = Plan("none", 0)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    version: str
+    seed: int
+    data_sha256: str
+    python: str
+    numpy: str
+    scipy: str
+
+    @classmethod
+    def of(cls, data_sha256: str, seed: int) -> "Provenance":
+        libraries = platform.python_version(), np.__version__, scipy.__version__
+        return cls(__version__, seed, data_sha256, *libraries)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """`evaluate` has no config and no plan, and its `data` is the test set."""
+
+    command: str
+    method: Method
+    targets: Targets
+    data: Account
+    notices: tuple[Notice, ...]
+    provenance: Provenance
+    test_data: Account | None = None
+    config: Config | None = None
+    plan: Plan = _NO_PLAN
+    failed_refits: int = 0
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        """The notices, each once."""
+        return tuple(dict.fromkeys(self.notices))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspection(Run):
+    """The result of `check`."""
+
+    markers: Mapping[str, MarkerDescription]
+    centers: Mapping[str, ClassCounts]
+
+    @classmethod
+    def of(cls, checked: Checked) -> "Inspection":
+        config = checked.config
+        return cls(
+            command="check",
+            method=config.method,
+            targets=config.targets,
+            data=checked.study.account,
+            notices=checked.notices,
+            provenance=Provenance.of(checked.study.sha256(), config.seed),
+            test_data=checked.test.account if checked.test else None,
+            config=config,
+            plan=checked.plan,
+            markers=checked.markers,
+            centers=checked.centers,
+        )
