@@ -11,7 +11,7 @@ import typer
 from biocomb_cli import __version__
 from biocomb_cli.cli import commands
 from biocomb_cli.cli.options import Debug
-from biocomb_cli.cli.streams import complain
+from biocomb_cli.cli.streams import complain, redirect_as_utf8
 from biocomb_cli.errors import BiocombError
 
 app = typer.Typer(
@@ -39,7 +39,7 @@ def _biocomb(
     ] = False,
     debug: Debug = False,
 ) -> None:
-    """Combine biomarkers into one linear score and one threshold.
+    """Combine biomarkers into one readable score and one threshold.
 
     \b
     Example:
@@ -51,6 +51,7 @@ def _biocomb(
 
 def run(arguments: list[str]) -> int:
     """Run one command line and return its exit code."""
+    redirect_as_utf8()
     try:
         app(arguments, prog_name="biocomb")
     except SystemExit as stop:

@@ -14,7 +14,7 @@ ModelPath = Annotated[
         readable=False,
     ),
 ]
-DATA_HELP = "A CSV, Parquet or .xlsx file, or - for stdin."
+DATA_HELP = "A text, Excel, OpenDocument, Parquet, SPSS, Stata or SAS file, or - for stdin."
 OtherData = Annotated[
     str | None,
     Option("--data", metavar="DATA", help="Read this file, or - for stdin, in place of data.path."),

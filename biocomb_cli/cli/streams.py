@@ -1,6 +1,9 @@
 """Writing to stdout and stderr. Results go to the one, everything else to the other."""
 
+import errno
+import io
 import os
+import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +12,13 @@ from typing import Any
 
 from biocomb_cli.errors import OutputError
 from biocomb_cli.text import printable
+
+
+def redirect_as_utf8() -> None:
+    """Files and pipes get UTF-8. Windows would give them cp1252, which has no `≤`."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors=stream.errors)
 
 
 def is_terminal(stream: Any) -> bool:
@@ -27,8 +37,11 @@ def emit(chunks: Iterable[bytes]) -> None:
         sys.stdout.buffer.writelines(chunks)
         sys.stdout.flush()
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
-        if not isinstance(error, BrokenPipeError):
+        descriptor = sys.stdout.fileno()
+        is_file = stat.S_ISREG(os.fstat(descriptor).st_mode)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)  # for the flush at exit
+        # Windows reports a closed pipe as EINVAL.
+        if error.errno != errno.EPIPE and (error.errno != errno.EINVAL or is_file):
             raise OutputError(
                 f"Cannot write to stdout: {error.strerror}. Free some space, or send it elsewhere."
             ) from error
@@ -71,9 +84,10 @@ def progress_bar(quiet: bool) -> Iterator[Any]:
 
 
 def write_out(chunks: Iterable[bytes], out: Path | None, inputs: tuple[Path, ...]) -> None:
+    from biocomb_cli.results.csv_text import safe_for
     from biocomb_cli.results.folder import write_file
 
-    if out is None or str(out) == "-":
-        emit(chunks)
-    else:
+    if out is not None and str(out) != "-":
         write_file(out, chunks, inputs)
+    elif sys.stdout is not None:
+        emit(safe_for(sys.stdout, chunks))

@@ -1,13 +1,14 @@
 """Columns as CSV: numbers that read back bit for bit, and text that is never a formula."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import IO, Any
 
 import numpy as np
 
 from biocomb_cli.engine.arrays import blocks
 from biocomb_cli.engine.problem import Columns
+from biocomb_cli.text import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -19,6 +20,11 @@ def csv_chunks(columns: Columns) -> Iterator[bytes]:
     for part in blocks(len(next(iter(columns.values())))):
         cells = [_cells(column[part]) for column in columns.values()]
         yield ("\n".join(map(",".join, zip(*cells, strict=True))) + "\n").encode()
+
+
+def safe_for(stream: IO[Any], chunks: Iterable[bytes]) -> Iterable[bytes]:
+    """The chunks as they are or, for a terminal, with their control characters blanked."""
+    return (printable(chunk.decode()).encode() for chunk in chunks) if stream.isatty() else chunks
 
 
 def _cells(values: Any) -> list[str]:

@@ -1,24 +1,29 @@
 """Writing results so that a failed, killed or concurrent run leaves every file whole.
 
 Files are written to a staging folder and renamed into place, the manifest last, all under a
-lock. A staging folder that still holds its manifest tells the next run what was interrupted.
+lock. If a rename fails, the earlier files are put back. A staging folder that still holds its
+manifest tells the next run what a kill interrupted.
 """
 
 import hashlib
 import json
 import os
+import secrets
 import shutil
 import sys
-import tempfile
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from biocomb_cli.errors import OutputError
+from biocomb_cli.model.manifest import MANIFEST
+from biocomb_cli.results.csv_text import safe_for
 
-MANIFEST = "manifest.json"
 _STAGING = ".biocomb-staging-"
+_EARLIER = ".earlier"  # within a staging folder, the copies of what it replaces
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)  # seconds; a virus scanner soon lets go of a file
 
 
 def check_folder(folder: Path, command: str) -> None:
@@ -64,12 +69,9 @@ def publish(
                 if not (stale / MANIFEST).exists():
                     shutil.rmtree(stale, ignore_errors=True)
             staging = _stage(folder, command, files)
-            for name in files:
-                (folder / name).parent.mkdir(exist_ok=True)
-                os.replace(staging / name, folder / name)
-            for name in earlier - {*files, MANIFEST}:
-                _remove(folder, name, inputs)
-            os.replace(staging / MANIFEST, folder / MANIFEST)
+            outdated = sorted(earlier - {*files, MANIFEST})
+            outdated = [name for name in outdated if _is_removable(folder, name, inputs)]
+            _swap(folder, staging, [*files, *outdated, MANIFEST])
             for stale in folder.glob(f"{_STAGING}*"):
                 shutil.rmtree(stale, ignore_errors=True)
 
@@ -79,7 +81,7 @@ def write_file(path: Path, chunks: Iterable[bytes], inputs: Collection[Path] = (
     with _explained(path):
         if path.exists() and not path.is_file():
             with path.open("wb") as stream:
-                stream.writelines(chunks)
+                stream.writelines(safe_for(stream, chunks))
             return
         _refuse_input(path, inputs)
         path = path.resolve()
@@ -94,13 +96,15 @@ def write_file(path: Path, chunks: Iterable[bytes], inputs: Collection[Path] = (
         partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
         try:
             _write(partial, chunks)
-            os.replace(partial, path)
+            _replace(partial, path)
         finally:
             partial.unlink(missing_ok=True)
 
 
 def _stage(folder: Path, command: str, files: Mapping[str, Iterable[bytes]]) -> Path:
-    staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
+    # Not mkdtemp: on Windows its files would keep an ACL that shuts out all but their owner.
+    staging = folder / f"{_STAGING}{secrets.token_hex(4)}"
+    staging.mkdir()
     try:
         hashes = {name: _write(staging / name, chunks) for name, chunks in files.items()}
         manifest = {"format_version": 1, "command": command, "files": hashes}
@@ -109,6 +113,56 @@ def _stage(folder: Path, command: str, files: Mapping[str, Iterable[bytes]]) -> 
         shutil.rmtree(staging, ignore_errors=True)
         raise
     return staging
+
+
+def _swap(folder: Path, staging: Path, names: Sequence[str]) -> None:
+    """Make each name what the staging folder has, or lacks, under it: all of them or none."""
+    begun: list[str] = []
+    try:
+        for name in names:
+            if (folder / name).exists():
+                (staging / _EARLIER / name).parent.mkdir(parents=True, exist_ok=True)
+                with _explained(folder / name):
+                    shutil.copy2(folder / name, staging / _EARLIER / name, follow_symlinks=False)
+        for name in names:
+            begun.append(name)
+            try:
+                _replace(staging / name, folder / name)
+            except OutputError:
+                begun.pop()
+                raise
+    except BaseException as error:
+        try:
+            for name in reversed(begun):
+                _replace(staging / _EARLIER / name, folder / name)
+        except OutputError:
+            raise OutputError(
+                f"{error} The earlier files could not be put back, so {folder} mixes two runs "
+                "until one succeeds."
+            ) from error
+        shutil.rmtree(staging, ignore_errors=True)
+        raise
+
+
+def _replace(source: Path, target: Path) -> None:
+    """Rename a file over the target or, where there is no such file, remove the target."""
+    for pause in (*_PAUSES, None):
+        try:
+            if os.path.lexists(source):
+                target.parent.mkdir(exist_ok=True)
+                os.replace(source, target)
+            else:
+                target.unlink(missing_ok=True)
+                with suppress(OSError):
+                    target.parent.rmdir()  # only if that was the last figure
+            return
+        except OSError as error:
+            if pause is None:
+                raise OutputError(
+                    f"Cannot replace {target}: {error.strerror or error}. If it is open in Excel "
+                    "or another program, close it and run again, or give another --out."
+                ) from error
+            time.sleep(pause)
 
 
 def _write(path: Path, chunks: Iterable[bytes]) -> str:
@@ -153,13 +207,11 @@ def _refuse_input(path: Path, inputs: Collection[Path]) -> None:
         )
 
 
-def _remove(folder: Path, name: str, inputs: Collection[Path]) -> None:
+def _is_removable(folder: Path, name: str, inputs: Collection[Path]) -> bool:
     path = folder / name
-    inside = os.path.isfile(path) and path.resolve().is_relative_to(folder.resolve())
-    if inside and not _is_input(path, inputs):
-        path.unlink()
-        with suppress(OSError):
-            path.parent.rmdir()  # only if that was the last figure
+    plain = not Path(name).anchor and ".." not in Path(name).parts
+    inside = plain and os.path.isfile(path) and path.resolve().is_relative_to(folder.resolve())
+    return inside and not _is_input(path, inputs)
 
 
 @contextmanager
@@ -194,5 +246,5 @@ def _explained(place: Path) -> Iterator[None]:
     except OSError as error:
         raise OutputError(
             f"Cannot write to {place}: {error.strerror or error}. Free some space, mend the "
-            "permissions, or choose another place with --out."
+            "permissions, close any program that has it open, or choose another place with --out."
         ) from error

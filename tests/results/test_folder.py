@@ -5,13 +5,15 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from biocomb_cli.errors import OutputError
-from biocomb_cli.results.folder import publish
+from biocomb_cli.model.manifest import folder_notices
+from biocomb_cli.results.folder import publish, write_file
 from tests import samples
 
 NAMES = ["model.json", "summary.json", "figures/roc.svg"]
@@ -19,7 +21,7 @@ NAMES = ["model.json", "summary.json", "figures/roc.svg"]
 KILLED = f"""
 import os, signal, sys
 from pathlib import Path
-from biocomb_cli.workflow.folder import publish
+from biocomb_cli.results.folder import publish
 real, calls = getattr(os, sys.argv[2]), iter(range(int(sys.argv[3])))
 def fatal(*arguments):
     if next(calls, None) is None:
@@ -67,9 +69,96 @@ def test_a_killed_run_leaves_whole_files_and_the_manifest_exposes_a_mix(tmp_path
             found = {(folder / name).read_bytes() for name in NAMES}
             assert found <= {b"old" * 1000, b"new" * 1000}
             assert agrees_with_manifest(folder) == (found == {b"old" * 1000})
+            assert bool(folder_notices([folder / "model.json"])) == (found != {b"old" * 1000})
         write(folder, b"next", NAMES[:2])  # the lock died with its process
         assert agrees_with_manifest(folder)
         assert set(contents(folder)) == {*NAMES[:2], "manifest.json"}
+
+
+@pytest.fixture
+def hold_open(monkeypatch):
+    """Makes a file refuse to be replaced or removed, as Windows does while Excel has it."""
+    monkeypatch.setattr(time, "sleep", lambda _: None)
+
+    def hold(path, times=1000, error=None):
+        refusals = iter(range(times))
+
+        def guarded(real):
+            def call(*paths, **options):
+                if Path(paths[-1]) == path and next(refusals, None) is not None:
+                    raise error or PermissionError(errno.EACCES, "Access is denied")
+                return real(*paths, **options)
+
+            return call
+
+        monkeypatch.setattr(os, "replace", guarded(os.replace))
+        monkeypatch.setattr(os, "unlink", guarded(os.unlink))
+
+    return hold
+
+
+@pytest.mark.parametrize("held", [*NAMES, "outdated.csv", "manifest.json"])
+def test_a_file_that_is_open_is_named_and_the_earlier_results_return(tmp_path, hold_open, held):
+    write(tmp_path, b"old", [*NAMES, "gone/soon.svg", "outdated.csv"])
+    before = contents(tmp_path)
+    hold_open(tmp_path / held)
+    with pytest.raises(OutputError, match=f"{held}: Access is denied. If it is open in Excel"):
+        write(tmp_path, b"new", ["added.csv", *NAMES])
+    assert contents(tmp_path) == before
+
+
+def test_a_file_that_is_soon_let_go_is_replaced(tmp_path, hold_open):
+    write(tmp_path, b"old")
+    for name in ("summary.json", "scores.csv"):
+        hold_open(tmp_path / name, times=3)
+    write(tmp_path, b"new")
+    write_file(tmp_path / "scores.csv", [b"new" * 1000])
+    assert {contents(tmp_path)[name] for name in [*NAMES, "scores.csv"]} == {b"new" * 1000}
+
+
+def test_ctrl_c_between_renames_puts_the_earlier_results_back(tmp_path, hold_open):
+    write(tmp_path, b"old")
+    before = contents(tmp_path)
+    hold_open(tmp_path / "summary.json", times=1, error=KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        write(tmp_path, b"new")
+    assert contents(tmp_path) == before
+
+
+def test_a_folder_that_cannot_be_restored_is_called_mixed(tmp_path, hold_open, monkeypatch):
+    write(tmp_path, b"old")
+    real = os.replace
+
+    def once(source, target):
+        real(source, target)
+        hold_open(target)
+
+    monkeypatch.setattr(os, "replace", once)
+    hold_open(tmp_path / "summary.json")
+    with pytest.raises(OutputError, match=r"summary\.json.*mixes two runs"):
+        write(tmp_path, b"new")
+    [notice] = folder_notices([tmp_path / "model.json"])
+    assert (notice.code, "'model.json'" in notice.message) == ("folder_mixed", True)
+
+
+def test_only_a_changed_file_of_the_models_own_run_is_a_mix(tmp_path):
+    write(tmp_path, b"old")
+    (tmp_path / "figures/roc.svg").unlink()
+    assert not folder_notices([tmp_path / "model.json"])
+    (tmp_path / "summary.json").write_text("edited")
+    assert folder_notices([tmp_path / "model.json"])
+    assert not folder_notices([tmp_path / "another_model.json"])
+    (tmp_path / "manifest.json").write_text("[1]")
+    assert not folder_notices([tmp_path / "model.json"])
+
+
+def test_files_are_staged_in_a_folder_that_others_may_read(tmp_path):
+    def chunks():  # Windows gives a file the ACL of the folder in which it was made
+        [staging] = (tmp_path / "out").glob(".biocomb-staging-*")
+        yield b"%o" % staging.stat().st_mode
+
+    publish(tmp_path / "out", "fit", {"mode": chunks()}, ())
+    assert (tmp_path / "out/mode").read_text() == f"{(tmp_path / 'out').stat().st_mode:o}"
 
 
 def test_runs_into_one_folder_do_not_mix(tmp_path):

@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from biocomb_cli.cli import options as o
-from biocomb_cli.cli.streams import progress_bar
+from biocomb_cli.cli.streams import complain, progress_bar
 
 
 def fit(
@@ -54,13 +54,15 @@ def evaluate(
     as_json: o.Json = False,
     quiet: o.Quiet = False,
     no_report: o.NoReport = False,
-    jobs: o.Jobs = None,
+    jobs: Annotated[
+        int | None,
+        Option("--jobs", "-j", metavar="N", min=1, help="Does nothing: evaluate has no refits."),
+    ] = None,
     debug: o.Debug = False,
 ) -> None:
     """Measure a saved model on labelled data.
 
-    Nothing is estimated again, so there are no refits and one process does it all. Files are
-    written only with --out.
+    Nothing is estimated again, not even the threshold. Files are written only with --out.
 
     \b
     Example:
@@ -71,14 +73,9 @@ def evaluate(
     from biocomb_cli.workflow.evaluate import evaluate as run
 
     requirements = [Requirement.parse(text) for text in require or ()]
-    deliver(
-        run(model, data, settings or ()),
-        out,
-        requirements,
-        no_report,
-        as_json,
-        quiet,
-    )
+    deliver(run(model, data, settings or ()), out, requirements, no_report, as_json, quiet)
+    if jobs and not quiet:
+        complain("note", "--jobs does nothing here: evaluate has no refits to share out.")
 
 
 def compare(
