@@ -1,47 +1,45 @@
 """The `data` section: how a file is written, and what its columns mean."""
 
-from itertools import pairwise
-from typing import Literal
-
-from pydantic import model_validator
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
 
 from biocomb_cli.config import values as v
-from biocomb_cli.config.section import Section, described, for_marker
+from biocomb_cli.config.data_values import (
+    ColumnNames,
+    Conditions,
+    Derived,
+    FileForm,
+    Join,
+    Limits,
+    Long,
+    MarkerPattern,
+    Markers,
+    Share,
+)
+from biocomb_cli.config.names import NameIndex, index_of
+from biocomb_cli.config.section import Section, described
 from biocomb_cli.engine.terms.preprocess import Censored
 
+__all__ = ["Data", "Dialect", "Layout", "Limits", "Meanings"]
 
-class Limits(Section):
-    lower: v.Number | None = described("A value below this is censored.")
-    upper: v.Number | None = described("A value above this is censored.")
-    floor: v.Number | None = described("The least value possible, for NPI bounds.")
-
-    @model_validator(mode="after")
-    def _in_order(self) -> "Limits":
-        given = [(key, getattr(self, key)) for key in ("floor", "lower", "upper")]
-        given = [pair for pair in given if pair[1] is not None]
-        for (first, low), (second, high) in pairwise(given):
-            if low >= high:
-                raise ValueError(f"{first} ({low:g}) must be below {second} ({high:g}).")
-        return self
+SPELLING_KEYS = ("missing_values", "below", "above", "extrapolated")
+PER_COLUMN_KEYS = ("limits", *SPELLING_KEYS)
+_NO_LIMITS = Limits.model_construct()
 
 
-class Dialect(Section):
-    """How one file is written. Whatever is not given is detected."""
+class Dialect(FileForm):
+    """What holds for one file only, and is not stored in a model. The form is detected."""
 
-    sheet: v.Name | None = described("The workbook's sheet, by name or by number from 1.")
-    header_row: v.Positive | None = described("The row that holds the column names, from 1.")
-    delimiter: v.Delimiter | None = described("The character between cells, or the word tab.")
-    decimal: v.DecimalMark | None = described("The decimal mark.")
-    encoding: v.Encoding | None = described("The text encoding, such as utf-8 or cp1252.")
+    join: Join | None = described("Another file whose columns are added, by a key.")
 
 
-class Layout(Section):
-    """What the columns and cells mean. A model keeps this, to read new files by."""
+class Meanings(Section):
+    """The keys that a config's `data` section and a model's layout share."""
 
     outcome: v.Name = described("The column that says who is a case.", ...)
     case: v.Names | None = described("The label or labels of cases.")
     control: v.Names | None = described("The label or labels of controls.")
-    markers: v.Names = described("The columns to combine.", ...)
+    markers: Markers = described("The columns to combine: a list, or {matching, except}.", ...)
     center: v.Name | None = described("The column that names each subject's centre.")
     id: v.Name | None = described("The column that names each subject.")
     missing: Literal["drop", "median", "error"] = described(
@@ -52,12 +50,111 @@ class Layout(Section):
     above: v.Spellings = described("More spellings of a cell above its limit.", ())
     limits: dict[v.Name, Limits] = described("Limits of detection, on the file's scale.", {})
     censored: Censored = described("What methods other than npi do with censored cells.", "limit")
+    max_missing: Share | None = described(
+        "With {matching, except}: leave out markers missing in a greater share. By default 0.2."
+    )
+    categories: ColumnNames = described("The markers and covariates that hold labels.", ())
+    derived: dict[v.Name, Derived] = described("New markers, each made of two columns.", {})
+    id_within_center: bool = described("Each centre numbers its own subjects.", False)
+    subgroups: ColumnNames = described("Columns by which performance is reported apart.", ())
+    block: v.Name | None = described("The table to read, in a file of several.")
+    transposed: bool = described("The file has a column for each sample.", False)
+    fill_down: ColumnNames = described("Columns whose empty cells repeat the cell above.", ())
+    where: Conditions = described("Keep only the rows that have these labels.", {})
+    long: Long | None = described("The file has a row for each sample and marker.")
+    extrapolated: v.Spellings = described("Marks before a number that is to be kept.", ())
+    replicates: Literal["separate", "mean"] = described(
+        "Whether the rows of one id stay apart or are averaged.", "separate"
+    )
 
-    def limits_of(self, marker: str) -> Limits:
-        return for_marker(self.limits, marker, Limits.model_construct())
+    def plain(self) -> dict[str, Any]:
+        """The keys that have a value, less the switches that are off."""
+        return {
+            key: value
+            for key, value in super().plain().items()
+            if value is not False and (key, value) != ("replicates", "separate")
+        }
+
+    @property
+    def listed_markers(self) -> tuple[str, ...]:
+        """The markers, or none where only the file can tell which they are."""
+        return () if isinstance(self.markers, MarkerPattern) else self.markers
+
+    @property
+    def sample_id(self) -> str | None:
+        """The column that tells whose a row is."""
+        return self.id or (self.long.sample if self.long else None)
+
+    def limits_of(self, column: str) -> Limits:
+        limits: Limits = self._setting("limits", column, _NO_LIMITS)
+        return limits
+
+    def spellings_of(self, column: str) -> tuple[tuple[str, ...], ...]:
+        """A column's entries under each of SPELLING_KEYS."""
+        return tuple(self._setting(key, column, ()) for key in SPELLING_KEYS)
+
+    def _setting(self, key: str, column: str, default: Any) -> Any:
+        if not isinstance(setting := getattr(self, key), Mapping):
+            return setting
+        return setting.get(index_of(setting).match(column), default) if setting else default
 
 
-class Data(Dialect, Layout):
+class Layout(Meanings):
+    """What the columns and cells mean. A model keeps this, to read new files by."""
+
+    markers: ColumnNames  # empty while `pattern` is still to be held against a file
+    pattern: MarkerPattern | None = None
+    covariates: ColumnNames = ()
+    adjusts_center: bool = False
+    # What the training file taught:
+    levels: dict[str, ColumnNames] = described("Each category's labels.", {})
+    replicate_limits: dict[str, tuple[v.Number, v.Number]] = described(
+        "What a replicate such as <LOD or >ULOQ counts as, where no limit is given.", {}
+    )
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """The file's columns behind the markers, in the markers' order."""
+        groups = (self.derived[m].sources if m in self.derived else (m,) for m in self.markers)
+        return tuple(dict.fromkeys(column for group in groups for column in group))
+
+    @property
+    def labelled(self) -> tuple[str, ...]:
+        """Those of `columns` that hold labels."""
+        used = {*self.markers, *self.covariates}
+        center = (self.center,) if self.adjusts_center and self.center else ()
+        return (*(name for name in self.categories if name in used), *center)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The file's columns that the score needs, as `Cells` holds them."""
+        return tuple(sorted({*self.measured, *self.covariates, *self.labelled}))
+
+    def changed(self, **keys: Any) -> "Layout":
+        return self.model_copy(update=keys)
+
+    def narrowed(self, markers: Iterable[str]) -> "Layout":
+        """The layout of a model that keeps only these markers."""
+        kept = set(markers)
+        narrow = self.changed(
+            markers=tuple(name for name in self.markers if name in kept),
+            derived={name: made for name, made in self.derived.items() if name in kept},
+        )
+        columns = NameIndex(narrow.columns)
+        dropped = set(self.columns) - set(narrow.columns)
+        pruned = {
+            key: {name: x for name, x in getattr(self, key).items() if columns.match(name)}
+            for key in (*PER_COLUMN_KEYS, "levels", "replicate_limits")
+            if isinstance(getattr(self, key), Mapping)
+        }
+        return narrow.changed(
+            categories=tuple(name for name in self.categories if columns.match(name)),
+            fill_down=tuple(name for name in self.fill_down if name not in dropped),
+            **pruned,
+        )
+
+
+class Data(Dialect, Meanings):
     path: v.Name | None = described("The training file, relative to the config.")
     test: v.Name | None = described("A file on which to evaluate the fitted model.")
 
@@ -67,4 +164,7 @@ class Data(Dialect, Layout):
 
     @property
     def layout(self) -> Layout:
-        return Layout.model_construct(**{key: getattr(self, key) for key in Layout.model_fields})
+        keys = {key: getattr(self, key) for key in Meanings.model_fields}
+        if isinstance(self.markers, MarkerPattern):
+            keys |= {"markers": (), "pattern": self.markers}
+        return Layout.model_construct(**keys)

@@ -2,23 +2,27 @@
 
 from collections.abc import Sequence
 
-from biocomb_cli.config.data import Dialect, Layout
+from biocomb_cli.config.data import SPELLING_KEYS, Dialect, Layout
+from biocomb_cli.config.data_faults import reshaping_faults
 from biocomb_cli.config.faults import Faults, Origins
 from biocomb_cli.config.overrides import apply_overrides
 from biocomb_cli.text import listing, suggest
 
-_CELL_KEYS = ("case", "control", "missing_values", "below", "above")
+RESHAPING_KEYS = ("block", "transposed", "fill_down", "where", "long", "replicates")
+_LAYOUT_KEYS = ("case", "control", "id", "id_within_center", *SPELLING_KEYS, *RESHAPING_KEYS)
 
 
 def reading_options(settings: Sequence[str], layout: Layout) -> tuple[Dialect, Layout]:
     """The dialect and layout for a command whose `--set` may only say how a file is read."""
-    allowed = [f"data.{key}" for key in (*Dialect.model_fields, *_CELL_KEYS)]
+    if not settings:
+        return Dialect.model_construct(), layout
+    allowed = [f"data.{key}" for key in (*Dialect.model_fields, *_LAYOUT_KEYS)]
     content, paths = apply_overrides({"data": layout.plain()}, settings)
     faults = Faults(Origins("The command line", overridden=paths))
     for path in sorted(paths):
         if (key := ".".join(map(str, path[:2]))) not in allowed:
             near = suggest(key, allowed)
-            faults.add(path, f"this command takes only {listing(allowed)}.{near}")
+            faults.add(path, f"this command takes only {listing(allowed, 99)}.{near}")
     faults.raise_any()
     given = content["data"]
     keys = {key: given.pop(key) for key in Dialect.model_fields if key in given}
@@ -26,6 +30,8 @@ def reading_options(settings: Sequence[str], layout: Layout) -> tuple[Dialect, L
         faults.validate(Dialect, keys, ("data",)),
         faults.validate(Layout, given, ("data",)),
     )
+    if changed and changed.markers:
+        faults.found += reshaping_faults(changed)
     faults.raise_any()
     assert dialect is not None and changed is not None
     return dialect, changed
