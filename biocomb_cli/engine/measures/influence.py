@@ -26,12 +26,12 @@ def area_influence(scores: Floats, is_case: Bools, area: Range) -> Floats:
     start, stop = 1 - (lower + same) / rivals, 1 - lower / rivals
     return np.where(
         is_case,
-        high - _mean_clipped(start, stop, low, high),
-        _mean_clipped(start, stop, least, most),
+        high - mean_clipped(start, stop, low, high),
+        mean_clipped(start, stop, least, most),
     )
 
 
-def _mean_clipped(start: Floats, stop: Floats, low: float, high: float) -> Floats:
+def mean_clipped(start: Floats, stop: Floats, low: Floats | float, high: Floats | float) -> Floats:
     """The mean of clip(u, low, high) for u uniform from start to stop, as across a tie."""
     first, last = np.clip(start, low, high), np.clip(stop, low, high)
     under, over = (
@@ -49,10 +49,14 @@ def point_influence(scores: Floats, is_case: Bools, rule: Rule) -> Floats:
     rate, curve = rule.error_rate, sample_curve(scores, is_case)
     index = curve.controls - allowed_errors(rate, curve.controls) - 1
     above = scores > np.partition(scores[~is_case], index)[index]
-    window = 2 * math.sqrt(rate * (1 - rate) / curve.controls)
+    return np.where(is_case, 1.0, -slope_at(rate, curve.fpr, curve.tpr, curve.controls)) * above
+
+
+def slope_at(rate: float, along: Floats, heights: Floats, size: int) -> float:
+    """A curve's slope across two standard errors on either side of a rate among `size` rows."""
+    window = 2 * math.sqrt(rate * (1 - rate) / size)
     low, high = max(rate - window, 0.0), min(rate + window, 1.0)
-    slope = float(np.diff(np.interp([low, high], curve.fpr, curve.tpr))[0]) / (high - low)
-    return np.where(is_case, 1.0, -slope) * above
+    return float(np.diff(np.interp([low, high], along, heights))[0]) / (high - low)
 
 
 def adjusted_influence(scores: Floats, is_case: Bools, centers: Ints) -> Floats:

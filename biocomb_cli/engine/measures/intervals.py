@@ -1,14 +1,15 @@
-"""Confidence intervals: DeLong, Wilson, predictive values and the stratified bootstrap."""
+"""Confidence intervals: normal, logit, DeLong's, Wilson's and the stratified bootstrap."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.random import Generator
+from scipy.special import expit, logit, ndtri
 
-from biocomb_cli.engine.arrays import Bools, Floats, blocks
-from biocomb_cli.engine.measures.roc import Counts
+from biocomb_cli.engine.arrays import Bools, Floats, Ints, blocks
+from biocomb_cli.engine.measures.roc import Counts, Curve
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,16 @@ class Estimate:
         ends = np.array([self.value, self.lower, self.upper]) + (value - self.value)
         return Estimate(*np.clip(ends, least, most).tolist())
 
+    def widened(self, inflation: float, least: float, most: float) -> "Estimate":
+        """The interval for a variance that many times as large."""
+        if self.value is None or self.lower is None or self.upper is None:
+            return self
+        margins = (np.array([self.lower, self.upper]) - self.value) * math.sqrt(inflation)
+        return Estimate(self.value, *np.clip(self.value + margins, least, most).tolist())
+
+
+Estimates = dict[str, Estimate]
+
 
 def normal_quantile(level: float) -> float:
     return float(ndtri((1 + level) / 2))
@@ -41,10 +52,21 @@ def normal_interval(
     return Estimate(value, max(value - margin, least), min(value + margin, most))
 
 
-def wilson(successes: float, trials: float, level: float) -> Estimate:
+def logit_interval(value: float, variance: float, level: float, most: float = 1.0) -> Estimate:
+    """The normal interval of logit(value / most), which leans away from the nearer end."""
+    rate = value / most
+    if not (variance > 1e-24 and 1e-12 < rate < 1 - 1e-12):
+        return Estimate(value)
+    margin = normal_quantile(level) * math.sqrt(variance) / (value * (1 - rate))
+    return Estimate(value, *(most * expit(logit(rate) + np.array([-margin, margin]))).tolist())
+
+
+def wilson(successes: float, trials: float, level: float, worth: float = 1.0) -> Estimate:
+    """Wilson's interval, where a trial counts as `worth` independent ones."""
     if trials == 0:
         return Estimate(None)
     rate, z = successes / trials, normal_quantile(level)
+    successes, trials = successes * worth, trials * worth
     middle = (successes + z**2 / 2) / (trials + z**2)
     margin = z * math.sqrt(trials * rate * (1 - rate) + z**2 / 4) / (trials + z**2)
     lower = middle - margin if successes > 0 else 0.0
@@ -53,59 +75,71 @@ def wilson(successes: float, trials: float, level: float) -> Estimate:
 
 def delong(curve: Counts, level: float) -> Estimate:
     """The AUC with the interval of DeLong, DeLong and Clarke-Pearson (1988)."""
+    return normal_interval(curve.auc(), delong_variance(curve), level)
+
+
+def delong_variance(curve: Counts) -> float:
     auc = curve.auc()
     if min(curve.cases, curve.controls) < 2:
-        return Estimate(auc)
+        return math.nan
     case_placement = 1 - (curve.fp[1:] + curve.fp[:-1]) / (2 * curve.controls)
     control_placement = (curve.tp[1:] + curve.tp[:-1]) / (2 * curve.cases)
-    variance = sum(
+    return sum(
         float((np.diff(counts) * (placement - auc) ** 2).sum()) / (size * (size - 1))
         for counts, placement, size in (
             (curve.tp, case_placement, curve.cases),
             (curve.fp, control_placement, curve.controls),
         )
     )
-    return normal_interval(auc, variance, level)
 
 
-def two_sample_variance(contributions: Floats, is_case: Bools) -> float:
-    """The variance of the cases' mean contribution plus that of the controls'."""
-    classes = contributions[is_case], contributions[~is_case]
-    if min(len(members) for members in classes) < 2:
-        return math.nan
-    return sum(float(members.var(ddof=1)) / len(members) for members in classes)
+def two_sample_variance(contributions: Floats, is_case: Bools, units: Ints | None = None) -> float:
+    """The variance of the cases' mean contribution plus the controls'.
 
-
-def predictive_value(
-    right: tuple[float, int], wrong: tuple[float, int], prior: float | None, level: float
-) -> Estimate:
-    """The share of one kind of call that is right: the PPV or the NPV.
-
-    `right` and `wrong` are (calls, class size). `prior` is the population's share of the class
-    that the call names, or None for the sample's. With a prior, the interval comes from the two
-    Wilson intervals by Donner and Zou's recovery of variance for a ratio.
+    Rows that share a code in `units` are not independent, and are summed (Obuchowski 1997).
     """
-    if prior is None or right[0] + wrong[0] == 0:
-        return wilson(right[0], right[0] + wrong[0], level)
-    hit, miss = wilson(*right, level), wilson(*wrong, level)
-    hits, misses = prior * right[0] / right[1], (1 - prior) * wrong[0] / wrong[1]
-    least_odds = _least_ratio(hit, miss) * prior / (1 - prior)
-    least_odds_against = _least_ratio(miss, hit) * (1 - prior) / prior
-    return Estimate(
-        hits / (hits + misses), least_odds / (1 + least_odds), 1 / (1 + least_odds_against)
-    )
+    if units is None:
+        classes = contributions[is_case], contributions[~is_case]
+        if min(len(members) for members in classes) < 2:
+            return math.nan
+        return sum(float(members.var(ddof=1)) / len(members) for members in classes)
+    variance, sums = 0.0, []
+    for rows in (is_case, ~is_case):
+        size, own = count_units(units[rows]), contributions[rows]
+        if size < 2:
+            return math.nan
+        sums.append(np.bincount(units[rows], own - own.mean(), units.max() + 1) / len(own))
+        variance += float(sums[-1] @ sums[-1]) * size / (size - 1)
+    size = count_units(units)
+    return variance + 2 * float(sums[0] @ sums[1]) * size / (size - 1)
 
 
-def _least_ratio(top: Estimate, bottom: Estimate) -> float:
-    if not (top.value and top.lower and bottom.upper) or bottom.value is None:
-        return 0.0
-    product = top.value * bottom.value
-    low, high = top.lower * (2 * top.value - top.lower), bottom.upper
-    root = math.sqrt(max(product**2 - low * high * (2 * bottom.value - high), 0.0))
-    return low / (product + root)
+def count_units(units: Ints) -> int:
+    return int(np.count_nonzero(np.bincount(units)))
 
 
-def resampled_curves(curve: Counts, resamples: int, rng: np.random.Generator) -> Iterator[Counts]:
+def row_worth(hits: Bools, units: Ints | None) -> float:
+    """What a row is worth, against an independent one, in the share of rows that are hits.
+
+    A share of 0 or 1 shows nothing of how alike a unit's rows are, so they count as copies.
+    """
+    if units is None or not len(hits):
+        return 1.0
+    rate, sizes = hits.mean(), np.bincount(units)
+    if rate in (0, 1):
+        return len(hits) / float(sizes @ sizes)
+    sums = np.bincount(units, hits - rate)
+    independent = len(hits) * rate * (1 - rate)
+    return float(independent / max(sums @ sums, independent))
+
+
+def share(hits: Bools, units: Ints | None, level: float, inflation: float = 1.0) -> Estimate:
+    """The share of rows that are hits, with Wilson's interval at the effective size."""
+    worth = row_worth(hits, units) / inflation
+    return wilson(int(np.count_nonzero(hits)), len(hits), level, worth)
+
+
+def resampled_curves(curve: Counts, resamples: int, rng: Generator) -> Iterator[Counts]:
     """Batches of stratified bootstrap curves. The scores are not sorted again."""
     cases, controls = np.diff(curve.tp), np.diff(curve.fp)
     straight_on = ((cases[1:] == 0) & (cases[:-1] == 0)) | (
@@ -123,6 +157,38 @@ def resampled_curves(curve: Counts, resamples: int, rng: np.random.Generator) ->
             counts = np.bincount(drawn.ravel(), minlength=size * width)
             totals.append(counts.reshape(size, width).cumsum(axis=1))
         yield Counts(*totals)
+
+
+def curves_of_resampled_units(
+    curve: Curve, scores: Floats, is_case: Bools, units: Ints, resamples: int, rng: Generator
+) -> Iterator[Counts]:
+    """Batches of bootstrap curves of whole units, each scaled to the classes' sizes in `curve`.
+
+    Units of cases, of controls and of both are drawn apart, so that no class can vanish.
+    """
+    point, width = np.searchsorted(-curve.scores, -scores) + 1, len(curve.tp)
+    has_case, has_control = (np.bincount(units, rows) > 0 for rows in (is_case, ~is_case))
+    kinds = 2 * has_case + has_control
+    for batch in blocks(resamples, max(1, 100_000 // len(scores))):
+        size = batch.stop - batch.start
+        times, starts = times_drawn(kinds, size, rng), np.arange(size)[:, None] * width
+        totals = []
+        for rows in (is_case, ~is_case):
+            places, weights = starts + point[rows], times[:, units[rows]]
+            counts = np.bincount(places.ravel(), weights.ravel(), size * width)
+            running = counts.reshape(size, width).cumsum(axis=1)
+            totals.append(running * np.count_nonzero(rows) / running[:, -1:])
+        yield Counts(*totals)
+
+
+def times_drawn(strata: Ints, resamples: int, rng: Generator) -> Ints:
+    """How often each unit (columns) is drawn in each resample within its stratum."""
+    sizes, count = np.bincount(strata), len(strata)
+    picks = (np.cumsum(sizes) - sizes)[strata] + rng.integers(
+        sizes[strata], size=(resamples, count)
+    )
+    drawn = np.argsort(strata, kind="stable")[picks] + np.arange(resamples)[:, None] * count
+    return np.bincount(drawn.ravel(), minlength=resamples * count).reshape(resamples, count)
 
 
 def percentile_interval(value: float, replicates: Floats, level: float) -> Estimate:

@@ -2,17 +2,23 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from biocomb_cli.engine.arrays import Bools, Floats, Ints, generator
 from biocomb_cli.engine.data import Dataset
-from biocomb_cli.engine.measures import bounds, intervals
-from biocomb_cli.engine.measures.centers import CenterAucs, center_aucs
-from biocomb_cli.engine.measures.influence import area_influence, point_influence
+from biocomb_cli.engine.measures import bounds, influence, intervals
+from biocomb_cli.engine.measures.adjusted import AdjustedCurve
+from biocomb_cli.engine.measures.centers import CenterAucs, center_aucs, independent_units
 from biocomb_cli.engine.measures.intervals import Estimate
-from biocomb_cli.engine.measures.roc import Curve, sample_curve
+from biocomb_cli.engine.measures.intervals import Estimates as Estimates
+from biocomb_cli.engine.measures.rates import COUNTS, RATIOS, TwoByTwo
+from biocomb_cli.engine.measures.refitting import Refits
+from biocomb_cli.engine.measures.risk import RISK_RANGES, Calibration, risk_metrics
+from biocomb_cli.engine.measures.roc import Curve, placements, sample_curve
+from biocomb_cli.engine.measures.zones import Zones
 from biocomb_cli.engine.targets import Rule, Targets
 from biocomb_cli.engine.terms.score import Scores
 
@@ -31,10 +37,14 @@ METRICS = (
     "npi_auc_lower",
     "npi_auc_upper",
     "indeterminate",
+    "specificity",
+    *RATIOS,
+    "adjusted_pauc",
+    "adjusted_tpr_at_fpr",
+    "adjusted_fpr_at_tpr",
+    *RISK_RANGES,
 )
 MOST_BOOTSTRAPPED_ROWS = 10_000
-
-Estimates = dict[str, Estimate]
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Precision:
 
 @dataclass(frozen=True)
 class Sample:
-    """Scored subjects and their decisions. In validation the scores are held-out ranks."""
+    """Scored rows and their decisions. In validation all is held out, and the scores are ranks."""
 
     is_case: Bools
     scores: Scores
@@ -57,113 +67,159 @@ class Sample:
     indeterminate: Bools
     centers: Ints | None
     within_center: Floats  # scores that are comparable within a centre
+    subjects: Ints
+    rows: Ints  # places in the Dataset; failed folds leave gaps
+    risk: Floats | None = None
+    zones: Ints | None = None
     ties: tuple[Floats, Floats] | None = None  # in validation, from `bounds.tie_labels`
+    refits: Refits | None = None  # in validation
 
     @classmethod
     def of(
-        cls, data: Dataset, scores: Scores, thresholds: Mapping[Rule, float | None], chosen: float
+        cls,
+        data: Dataset,
+        scores: Scores,
+        thresholds: Mapping[Rule, float | None],
+        chosen: float,
+        calibration: Calibration | None = None,
+        zones: Zones | None = None,
     ) -> "Sample":
         deciding = scores.least_favorable(data.is_case)
-        positive = {rule: deciding > t for rule, t in thresholds.items() if t is not None}
-        undecided = scores.indeterminate(chosen)
-        return cls(data.is_case, scores, positive, undecided, data.centers, scores.plain)
+        return cls(
+            data.is_case,
+            scores,
+            {rule: deciding > t for rule, t in thresholds.items() if t is not None},
+            scores.indeterminate(chosen),
+            data.centers,
+            scores.plain,
+            data.subjects,
+            np.arange(len(data)),
+            calibration.risk(scores.plain) if calibration else None,
+            zones.of(scores.plain) if zones else None,
+        )
+
+    @cached_property
+    def units(self) -> Ints | None:
+        """Each row's subject or matched set; None where the rows are independent."""
+        units = independent_units(self.is_case, self.centers, self.subjects)
+        return None if units.max() + 1 == len(units) else units
+
+    @cached_property
+    def inflation(self) -> float:
+        """The factor by which refitting raises the variance of a figure; 1 for a fixed score."""
+        return self.refits.inflation() if self.refits else 1.0
+
+    def variance(self, contributions: Floats) -> float:
+        return intervals.two_sample_variance(contributions, self.is_case, self.units)
 
 
 @dataclass(frozen=True)
 class Performance:
     metrics: Estimates
-    rates: Mapping[Rule, Estimates]
+    rates: Mapping[Rule, Estimates]  # what `TwoByTwo.estimates` gives
     curve: Curve | None = None
     centers: CenterAucs | None = None
+    tables: Mapping[Rule, TwoByTwo] = field(default_factory=dict)
 
 
 def metric_range(name: str, targets: Targets) -> tuple[float, float]:
     if name == "pauc_standardized":
         return targets.area.standardize(0.0), 1.0
-    return 0.0, targets.area.largest_area if name == "pauc" else 1.0
+    if name in (*RATIOS, *COUNTS):
+        return 0.0, math.inf
+    return RISK_RANGES.get(name, (0.0, targets.area.largest_area if "pauc" in name else 1.0))
 
 
-def rates(positive: Bools, is_case: Bools, precision: Precision) -> Estimates:
-    """TPR, FPR, PPV and NPV of some decisions."""
-    level = precision.level
-    cases, tp = int(np.count_nonzero(is_case)), int(np.count_nonzero(positive & is_case))
-    controls, fp = len(is_case) - cases, int(np.count_nonzero(positive)) - tp
-    result = {
-        "tpr": intervals.wilson(tp, cases, level),
-        "fpr": intervals.wilson(fp, controls, level),
-    }
-    if not cases or not controls:
-        return result | {"ppv": Estimate(None), "npv": Estimate(None)}
-    return result | predictive_values(tp, cases, fp, controls, precision)
-
-
-def predictive_values(
-    tp: float, cases: int, fp: float, controls: int, precision: Precision
+def rates(
+    positive: Bools, is_case: Bools, precision: Precision, units: Ints | None = None
 ) -> Estimates:
-    level, prevalence = precision.level, precision.prevalence
-    healthy = None if prevalence is None else 1 - prevalence
-    return {
-        "ppv": intervals.predictive_value((tp, cases), (fp, controls), prevalence, level),
-        "npv": intervals.predictive_value(
-            (controls - fp, controls), (cases - tp, cases), healthy, level
-        ),
-    }
+    """The rates, predictive values, likelihood ratios and counts of some decisions."""
+    return TwoByTwo.of(positive, is_case, units).estimates(precision.level, precision.prevalence)
 
 
 def assess(sample: Sample, targets: Targets, precision: Precision) -> Performance:
-    is_case, level = sample.is_case, precision.level
+    is_case, level, units = sample.is_case, precision.level, sample.units
     curve = sample_curve(sample.scores.plain, is_case)
-    by_rule = {rule: rates(calls, is_case, precision) for rule, calls in sample.positive.items()}
-    area, point = curve_estimates(curve, sample, targets, precision)
+    tables = {
+        rule: TwoByTwo.of(calls, is_case, units, sample.inflation)
+        for rule, calls in sample.positive.items()
+    }
+    by_rule = {rule: t.estimates(level, precision.prevalence) for rule, t in tables.items()}
+    area, point = _curve_estimates(curve, sample, targets, precision)
     ends = area.value, area.lower, area.upper
     metrics = {
-        "auc": intervals.delong(curve, level),
+        "auc": _auc(curve, sample.scores.plain, is_case, sample, units, level),
         "pauc": area,
         "pauc_standardized": Estimate(
             *(None if end is None else targets.area.standardize(end) for end in ends)
         ),
-        **by_rule[targets.rule],
+        **{name: x for name, x in by_rule[targets.rule].items() if name not in COUNTS},
         targets.point_metric: point,
     }
     centers = None
     if sample.centers is not None:
         centers = center_aucs(sample.within_center, is_case, sample.centers)
-        metrics |= _center_metrics(centers, level)
-    if interval := sample.scores.interval:
-        if sample.ties:
-            least, most = bounds.pooled_aucs(interval, sample.ties, is_case)
-        else:
-            least, most = bounds.lower_auc(*interval, is_case), bounds.upper_auc(*interval, is_case)
-        metrics |= {"npi_auc_lower": Estimate(least), "npi_auc_upper": Estimate(most)}
-    if sample.scores.decides_on_bounds:
-        undecided = int(sample.indeterminate.sum())
-        metrics["indeterminate"] = intervals.wilson(undecided, len(is_case), level)
-    return Performance(metrics, by_rule, curve, centers)
+        metrics |= _center_metrics(centers, sample, targets, precision)
+    metrics |= _bound_metrics(sample, level) | _risk_metrics(sample, precision)
+    in_order = {name: metrics[name] for name in METRICS if name in metrics}
+    return Performance(in_order, by_rule, curve, centers, tables)
 
 
-def curve_estimates(
+def auc_among(sample: Sample, rows: Bools, level: float) -> Estimate:
+    """The AUC of some of the rows, with the kind of interval that the whole sample's has."""
+    scores, is_case = sample.scores.plain[rows], sample.is_case[rows]
+    if is_case.all() or not is_case.any():
+        return Estimate(None)
+    units = None if sample.units is None else sample.units[rows]
+    return _auc(sample_curve(scores, is_case), scores, is_case, sample, units, level)
+
+
+def _auc(
+    curve: Curve, scores: Floats, is_case: Bools, sample: Sample, units: Ints | None, level: float
+) -> Estimate:
+    if units is None:
+        variance = intervals.delong_variance(curve)
+    else:
+        variance = intervals.two_sample_variance(placements(scores, is_case), is_case, units)
+    interval = intervals.logit_interval if sample.refits else intervals.normal_interval
+    return interval(curve.auc(), variance * sample.inflation, level)
+
+
+def curve_method(rows: int, held_out: bool) -> str:
+    """How the intervals of the partial AUC and of the rate at the target are made."""
+    return "asymptotic" if held_out or rows > MOST_BOOTSTRAPPED_ROWS else "bootstrap"
+
+
+def _curve_estimates(
     curve: Curve, sample: Sample, targets: Targets, precision: Precision
 ) -> tuple[Estimate, Estimate]:
-    """The partial AUC and the rate at the target: bootstrapped, or asymptotic on large data."""
+    """The partial AUC and the rate at the target."""
     area, point = float(curve.partial_auc(targets.area)), float(curve.best_rate(targets.point))
     level, is_case, scores = precision.level, sample.is_case, sample.scores.plain
-    if precision.resamples == 0 or min(curve.cases, curve.controls) < 2:
+    if precision.resamples == 0 or _smaller_class(sample) < 2:
         return Estimate(area), Estimate(point)
-    if len(is_case) > MOST_BOOTSTRAPPED_ROWS:
-        area_variance, point_variance = (
-            intervals.two_sample_variance(influence, is_case)
-            for influence in (
-                area_influence(scores, is_case, targets.area),
-                point_influence(scores, is_case, targets.point),
+    if curve_method(len(is_case), sample.refits is not None) == "asymptotic":
+        of_area = influence.area_influence(scores, is_case, targets.area)
+        of_point = influence.point_influence(scores, is_case, targets.point)
+        most = targets.area.largest_area
+        if sample.refits:
+            return (
+                _reading(area, of_area, sample, sample.inflation, level, most),
+                _reading(point, of_point, sample, sample.inflation, level),
             )
-        )
         return (
-            intervals.normal_interval(area, area_variance, level, most=targets.area.largest_area),
-            intervals.normal_interval(point, point_variance, level),
+            intervals.normal_interval(area, sample.variance(of_area), level, most=most),
+            intervals.normal_interval(point, sample.variance(of_point), level),
         )
     areas, points = [], []
-    rng = generator(precision.seed, "intervals")
-    for counts in intervals.resampled_curves(curve, precision.resamples, rng):
+    resamples, rng = precision.resamples, generator(precision.seed, "intervals")
+    for counts in (
+        intervals.resampled_curves(curve, resamples, rng)
+        if sample.units is None
+        else intervals.curves_of_resampled_units(
+            curve, scores, is_case, sample.units, resamples, rng
+        )
+    ):
         areas.append(counts.partial_auc(targets.area))
         points.append(counts.best_rate(targets.point))
     return (
@@ -172,13 +228,79 @@ def curve_estimates(
     )
 
 
-def _center_metrics(centers: CenterAucs | None, level: float) -> Estimates:
-    if centers is None:
-        return {"aauc": Estimate(None), "center_auc_sd": Estimate(None)}
-    return {
-        "aauc": intervals.normal_interval(centers.adjusted, centers.adjusted_variance, level),
+def _smaller_class(sample: Sample) -> int:
+    """How many independent units have a row of the class that has fewer."""
+    units, classes = sample.units, (sample.is_case, ~sample.is_case)
+    if units is None:
+        return min(int(np.count_nonzero(rows)) for rows in classes)
+    return min(intervals.count_units(units[rows]) for rows in classes)
+
+
+def _reading(
+    value: float,
+    contributions: Floats,
+    sample: Sample,
+    inflation: float,
+    level: float,
+    most: float = 1.0,
+) -> Estimate:
+    """A reading of a curve with its logit interval; at either end of its range, Wilson's."""
+    rate = value / most
+    if 1e-12 < rate < 1 - 1e-12:
+        variance = sample.variance(contributions) * inflation
+        return intervals.logit_interval(value, variance, level, most)
+    ends = intervals.wilson(round(rate), 1, level, _smaller_class(sample) / (2 * inflation))
+    assert ends.lower is not None and ends.upper is not None
+    return Estimate(value, min(most * ends.lower, value), max(most * ends.upper, value))
+
+
+def _center_metrics(
+    centers: CenterAucs | None, sample: Sample, targets: Targets, precision: Precision
+) -> Estimates:
+    point_name = f"adjusted_{targets.point_metric}"
+    if centers is None or sample.centers is None:
+        return dict.fromkeys(("aauc", "center_auc_sd", "adjusted_pauc", point_name), Estimate(None))
+    placed, level = (sample.within_center, sample.is_case, sample.centers), precision.level
+    inflation = sample.refits.inflation(within_centers=True) if sample.refits else 1.0
+    variance = centers.adjusted_variance
+    if sample.units is not None:
+        variance = sample.variance(influence.adjusted_influence(*placed))
+    interval = intervals.logit_interval if sample.refits else intervals.normal_interval
+    metrics = {
+        "aauc": interval(centers.adjusted, variance * inflation, level),
         "center_auc_sd": Estimate(centers.spread()),
     }
+    curve = AdjustedCurve(*placed)
+    for name, (value, contributions), most in (
+        ("adjusted_pauc", curve.area(targets.area), targets.area.largest_area),
+        (point_name, curve.point(targets.point), 1.0),
+    ):
+        metrics[name] = Estimate(value)
+        if precision.resamples and _smaller_class(sample) > 1:
+            metrics[name] = _reading(value, contributions, sample, inflation, level, most)
+    return metrics
+
+
+def _bound_metrics(sample: Sample, level: float) -> Estimates:
+    metrics, is_case = {}, sample.is_case
+    if interval := sample.scores.interval:
+        if sample.ties:
+            least, most = bounds.pooled_aucs(interval, sample.ties, is_case)
+        else:
+            least, most = bounds.lower_auc(*interval, is_case), bounds.upper_auc(*interval, is_case)
+        metrics |= {"npi_auc_lower": Estimate(least), "npi_auc_upper": Estimate(most)}
+    if sample.scores.decides_on_bounds:
+        undecided = intervals.share(sample.indeterminate, sample.units, level, sample.inflation)
+        metrics["indeterminate"] = undecided
+    return metrics
+
+
+def _risk_metrics(sample: Sample, precision: Precision) -> Estimates:
+    if sample.risk is None:
+        return {}
+    units = sample.subjects if sample.units is None else sample.units
+    found = risk_metrics(sample.risk, sample.is_case, units, precision.prevalence, precision.level)
+    return {name: x.widened(sample.inflation, *RISK_RANGES[name]) for name, x in found.items()}
 
 
 def values_of(metrics: Estimates) -> dict[str, float]:

@@ -15,6 +15,11 @@ def allowed_errors(rate: float, size: int) -> int:
     return min(math.floor(rate * size * (1 + 1e-12)), size - 1)
 
 
+def is_within(errors: NDArray, rate: float, size: NDArray | int) -> Bools:
+    """Whether these errors, which need not be whole, are among those allowed."""
+    return (errors <= rate * size * (1 + 1e-12)) & (errors < size)
+
+
 @dataclass(frozen=True)
 class Counts:
     """True and false positives along a curve, from none to all.
@@ -57,14 +62,15 @@ class Counts:
         stop = int((counts.fp < high).sum(axis=-1).max()) + 1
         fp, tp = counts.fp[..., :stop], counts.tp[..., :stop]
         edges = np.clip(fp, low, high)
-        slope = np.diff(tp) / np.maximum(np.diff(fp), 1)
+        steps = np.diff(fp)
+        slope = np.diff(tp) / np.where(steps > 0, steps, 1)
         height = tp[..., :-1] + slope * ((edges[..., 1:] + edges[..., :-1]) / 2 - fp[..., :-1])
         return (np.diff(edges) * height).sum(axis=-1) / (counts.cases * counts.controls)
 
     def best_rate(self, rule: Rule) -> Floats:
         """The highest TPR within an FPR target, or the lowest FPR that reaches a TPR target."""
         counts = self if rule.kind == "fpr" else self.mirrored()
-        within = counts.fp <= allowed_errors(rule.error_rate, counts.controls)
+        within = is_within(counts.fp, rule.error_rate, counts.controls)
         found = (counts.tp * within).max(axis=-1)
         return (found if rule.kind == "fpr" else counts.cases - found) / counts.cases
 

@@ -1,4 +1,7 @@
-"""Drawing subjects into folds and resamples, stratified by class and centre."""
+"""Drawing subjects into folds and resamples, stratified by class and centre.
+
+Where centres are many and tiny, as matched sets are, whole centres are drawn instead.
+"""
 
 from dataclasses import replace
 
@@ -6,9 +9,8 @@ import numpy as np
 
 from biocomb_cli.engine.arrays import Bools, Ints, dense_codes
 from biocomb_cli.engine.data import Dataset
-from biocomb_cli.engine.measures.centers import rows_by_center
-
-_SMALL_STRATUM, _MANY_CENTERS = 5, 10
+from biocomb_cli.engine.measures.centers import matched_sets, rows_by_center
+from biocomb_cli.engine.measures.intervals import count_units, times_drawn
 
 
 def _strata(is_case: Bools, centers: Ints | None, subjects: Ints) -> Ints:
@@ -20,19 +22,23 @@ def _strata(is_case: Bools, centers: Ints | None, subjects: Ints) -> Ints:
 
 
 def subjects_in_smaller_class(is_case: Bools, subjects: Ints) -> int:
-    return min(int(np.count_nonzero(np.bincount(subjects[rows]))) for rows in (is_case, ~is_case))
+    return min(count_units(subjects[rows]) for rows in (is_case, ~is_case))
 
 
 def deal_folds(
     is_case: Bools, centers: Ints | None, subjects: Ints, folds: int, rng: np.random.Generator
 ) -> Ints:
-    """Each row's fold. Subjects are shuffled within their strata and dealt out in turn."""
-    subjects = dense_codes(subjects)
-    strata = _strata(is_case, centers, subjects)
+    """Each row's fold. Subjects, or sets, are shuffled within strata and dealt out in turn.
+
+    A set that was split would train the score that ranks the rest of it.
+    """
+    sets = matched_sets(is_case, centers, subjects)
+    units = dense_codes(subjects) if sets is None else sets
+    strata = _strata(is_case, centers if sets is None else None, units)
     shuffled = rng.permutation(len(strata))
     fold = np.empty(len(strata), dtype=np.intp)
     fold[shuffled[np.argsort(strata[shuffled], kind="stable")]] = np.arange(len(strata)) % folds
-    return fold[subjects]
+    return fold[units]
 
 
 def bootstrap_rows(
@@ -40,32 +46,23 @@ def bootstrap_rows(
 ) -> Ints:
     """The rows of subjects drawn with replacement within their strata."""
     subjects = dense_codes(subjects)
-    strata = _strata(is_case, centers, subjects)
-    sizes = np.bincount(strata)
-    picks = (np.cumsum(sizes) - sizes)[strata] + rng.integers(sizes[strata])
-    times = np.bincount(np.argsort(strata, kind="stable")[picks], minlength=len(strata))
+    [times] = times_drawn(_strata(is_case, centers, subjects), 1, rng)
     return np.repeat(np.arange(len(subjects)), times[subjects])
 
 
 def bootstrap_sample(data: Dataset, rng: np.random.Generator) -> Dataset:
-    """A resample of subjects or, where centres are many and tiny, of whole centres.
+    """A resample, in which the copies of a row remain one subject.
 
-    Drawing within the strata of matched sets would give back much the same data every time.
+    Drawing within the strata of matched sets would give back much the same data every time, so
+    sets are drawn whole, and each copy of one is a centre of its own.
     """
-    if data.centers is None or not _in_matched_sets(data.is_case, data.centers, data.subjects):
+    sets = matched_sets(data.is_case, data.centers, data.subjects)
+    if sets is None or data.centers is None:
         return data.take(bootstrap_rows(data.is_case, data.centers, data.subjects, rng))
-    members = [rows for _, rows in rows_by_center(data.centers)]
+    members = [rows for _, rows in rows_by_center(sets)]
     drawn = [members[pick] for pick in rng.integers(len(members), size=len(members))]
-    return replace(
-        data.take(np.concatenate(drawn)),
-        centers=np.repeat(np.arange(len(drawn)), [len(rows) for rows in drawn]),
-        center_names=tuple(data.center_names[data.centers[rows[0]]] for rows in drawn),
-    )
-
-
-def _in_matched_sets(is_case: Bools, centers: Ints, subjects: Ints) -> bool:
-    subjects, count = dense_codes(subjects), np.count_nonzero(np.bincount(centers))
-    strata = _strata(is_case, centers, subjects)
-    nested = (strata[subjects] % (centers.max() + 1) == centers).all()
-    sizes = np.bincount(dense_codes(strata))
-    return bool(nested and count >= _MANY_CENTERS and np.median(sizes) < _SMALL_STRATUM)
+    rows, base = np.concatenate(drawn), len(data.center_names)
+    copy = np.repeat(np.arange(len(drawn)), [len(each) for each in drawn])
+    kinds, centers = np.unique(copy * base + data.centers[rows], return_inverse=True)
+    names = tuple(data.center_names[code] for code in kinds % base)
+    return replace(data.take(rows), centers=centers, center_names=names)

@@ -9,6 +9,7 @@ from scipy.stats import binom, binomtest
 from sklearn.metrics import roc_curve as sklearn_curve
 
 from biocomb_cli.engine.measures import influence, intervals
+from biocomb_cli.engine.measures.rates import Tally, predictive_value
 from biocomb_cli.engine.measures.roc import allowed_errors, batch_counts, roc_curve, sample_curve
 from biocomb_cli.engine.measures.thresholds import (
     choose_threshold,
@@ -147,9 +148,9 @@ def test_wilson_matches_scipy(successes, trials):
 
 def test_predictive_value_follows_bayes_and_covers():
     rng, true = np.random.default_rng(0), 0.02 * 0.7 / (0.02 * 0.7 + 0.98 * 0.1)
-    assert intervals.predictive_value((70, 100), (20, 200), 0.02, 0.95).value == pytest.approx(true)
+    assert predictive_value(Tally(70, 100), Tally(20, 200), 0.02, 0.95).value == pytest.approx(true)
     draws = zip(rng.binomial(100, 0.7, 2000), rng.binomial(200, 0.1, 2000), strict=True)
-    found = [intervals.predictive_value((tp, 100), (fp, 200), 0.02, 0.95) for tp, fp in draws]
+    found = [predictive_value(Tally(tp, 100), Tally(fp, 200), 0.02, 0.95) for tp, fp in draws]
     assert np.mean([each.lower <= true <= each.upper for each in found]) == pytest.approx(
         0.95, abs=0.015
     )

@@ -1,0 +1,88 @@
+"""The partial area and the rate at the target, read from the centre-adjusted ROC curve."""
+
+import numpy as np
+
+from biocomb_cli.engine.arrays import Bools, Floats, Ints, dense_codes
+from biocomb_cli.engine.measures.centers import adjusted_roc, in_mixed_center
+from biocomb_cli.engine.measures.influence import mean_clipped, slope_at
+from biocomb_cli.engine.measures.roc import allowed_errors, is_within, rivals_below
+from biocomb_cli.engine.targets import Range, Rule
+
+
+class AdjustedCurve:
+    """Σ weight × each centre's ROC curve (Janes and Pepe 2009). Some centre must hold both classes.
+
+    A reading comes with each row's first-order contribution to it, as in `influence`. With one
+    centre the readings are those of the pooled curve.
+    """
+
+    def __init__(self, scores: Floats, is_case: Bools, centers: Ints) -> None:
+        self._is_case, self._mixed = is_case, in_mixed_center(is_case, centers)
+        scores, case = scores[self._mixed], is_case[self._mixed]
+        center = dense_codes(centers[self._mixed])
+        self._scores, self._case, self._center = scores, case, center
+        self._cases, self._controls = np.bincount(center[case]), np.bincount(center[~case])
+        self.fpr, self.tpr = adjusted_roc(scores, case, center)
+        # Each row spans these shares of the other class in its centre, counted from the top.
+        lower, same = rivals_below(scores, case, center)
+        rivals = np.where(case, self._controls[center], self._cases[center])
+        self._start, self._stop = (rivals - lower - same) / rivals, (rivals - lower) / rivals
+
+    def area(self, area: Range) -> tuple[float, Floats]:
+        if area.axis == "fpr":
+            value = _area_between(self.fpr, self.tpr, area.low, area.high)
+            low, high = area.low, area.high
+        else:
+            value = _area_between(self.tpr, 1 - self.fpr, area.low, area.high)
+            low, high = np.interp([area.low, area.high], self.tpr, self.fpr).tolist()
+        start, stop = self._start, self._stop
+        least, most = (self._center_tprs(fpr)[self._center] for fpr in (low, high))
+        for_cases = -mean_clipped(start, stop, low, high)
+        return value, self._contributions(for_cases, mean_clipped(start, stop, least, most))
+
+    def point(self, rule: Rule) -> tuple[float, Floats]:
+        """The highest TPR within an FPR target, or the lowest FPR that reaches a TPR target."""
+        cases, controls = int(self._cases.sum()), int(self._controls.sum())
+        costs = self._stop[self._case]  # the FPR at which each case is found
+        if rule.kind == "fpr":
+            fpr = rule.error_rate
+            found = is_within(self._stop, fpr, 1)
+            slope = slope_at(fpr, self.fpr, self.tpr, controls)
+            above = self._above_cut(fpr)
+            return float(found[self._case].mean()), self._contributions(1.0 * found, -slope * above)
+        fpr = float(np.sort(costs)[cases - 1 - allowed_errors(rule.error_rate, cases)])
+        slope = slope_at(1 - rule.error_rate, self.tpr, self.fpr, cases)
+        return fpr, self._contributions(slope * (self._stop > fpr), 1.0 * self._above_cut(fpr))
+
+    def _center_tprs(self, fpr: float) -> Floats:
+        start, stop = self._start[self._case], self._stop[self._case]
+        found = np.divide(fpr - start, stop - start, out=1.0 * (stop < fpr), where=stop > start)
+        return np.bincount(self._center[self._case], np.clip(found, 0, 1)) / self._cases
+
+    def _above_cut(self, fpr: float) -> Bools:
+        """Whether each row is above the cut that holds its centre's controls within this FPR."""
+        scores, center = self._scores[~self._case], self._center[~self._case]
+        allowed = np.minimum(
+            (fpr * self._controls * (1 + 1e-12)).astype(np.intp), self._controls - 1
+        )
+        cuts = scores[np.lexsort((scores, center))][np.cumsum(self._controls) - allowed - 1]
+        return self._scores > cuts[self._center]
+
+    def _contributions(self, for_cases: Floats, for_controls: Floats) -> Floats:
+        """A control counts against its centre's mean, and by its centre's cases per control."""
+        case, center, everyone = self._case, self._center, self._is_case
+        means = np.bincount(center[~case], for_controls[~case]) / self._controls
+        as_control = (for_controls - means[center]) * (self._cases / self._controls)[center]
+        as_case = for_cases - for_cases[case].mean()
+        result = np.zeros(len(everyone))
+        result[self._mixed] = np.where(
+            case, as_case * everyone.sum(), as_control * (~everyone).sum()
+        )
+        return result / self._cases.sum()
+
+
+def _area_between(along: Floats, heights: Floats, low: float, high: float) -> float:
+    edges, steps = np.clip(along, low, high), np.diff(along)
+    slope = np.diff(heights) / np.where(steps > 0, steps, 1)
+    middles = heights[:-1] + slope * ((edges[1:] + edges[:-1]) / 2 - along[:-1])
+    return float(np.diff(edges) @ middles)

@@ -1,0 +1,136 @@
+"""The 2×2 table of some decisions, and the rates and ratios that follow from it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from biocomb_cli.engine.arrays import Bools, Ints
+from biocomb_cli.engine.measures.intervals import (
+    Estimate,
+    Estimates,
+    normal_quantile,
+    row_worth,
+    wilson,
+)
+
+COUNTS = ("tp", "fp", "fn", "tn")
+RATIOS = ("lr_positive", "lr_negative")
+
+
+@dataclass(frozen=True)
+class Tally:
+    """`hits` of `size` rows, each worth `worth` independent ones."""
+
+    hits: float
+    size: float
+    worth: float = 1.0
+
+    @classmethod
+    def of(cls, hits: Bools, among: Bools, units: Ints | None, inflation: float = 1.0) -> "Tally":
+        worth = 1.0 if units is None else row_worth(hits[among], units[among])
+        found, size = int(np.count_nonzero(hits & among)), int(np.count_nonzero(among))
+        return cls(found, size, worth / inflation)
+
+    @property
+    def misses(self) -> "Tally":
+        return replace(self, hits=self.size - self.hits)
+
+    def rate(self, level: float) -> Estimate:
+        return wilson(self.hits, self.size, level, self.worth)
+
+
+def likelihood_ratio(cases: Tally, controls: Tally, level: float) -> Estimate:
+    """The ratio of two shares, with the normal interval of its log (Simel et al. 1991)."""
+    if not cases.size or not controls.hits:
+        return Estimate(None)
+    ratio = (cases.hits / cases.size) / (controls.hits / controls.size)
+    if not ratio:
+        return Estimate(ratio)
+    variance = sum((1 / each.hits - 1 / each.size) / each.worth for each in (cases, controls))
+    factor = math.exp(min(normal_quantile(level) * math.sqrt(variance), 700))
+    return Estimate(ratio, ratio / factor, ratio * factor) if variance > 0 else Estimate(ratio)
+
+
+def predictive_value(right: Tally, wrong: Tally, prior: float, level: float) -> Estimate:
+    """The share of one kind of call that is right, where `prior` are of the class that it names.
+
+    The interval comes from the two Wilson intervals, by Donner and Zou's recovery of variance.
+    """
+    if right.hits + wrong.hits == 0:
+        return Estimate(None)
+    hit, miss = right.rate(level), wrong.rate(level)
+    hits, misses = prior * right.hits / right.size, (1 - prior) * wrong.hits / wrong.size
+    least_odds = _least_ratio(hit, miss) * prior / (1 - prior)
+    least_odds_against = _least_ratio(miss, hit) * (1 - prior) / prior
+    return Estimate(
+        hits / (hits + misses), least_odds / (1 + least_odds), 1 / (1 + least_odds_against)
+    )
+
+
+def _least_ratio(top: Estimate, bottom: Estimate) -> float:
+    if not (top.value and top.lower and bottom.upper) or bottom.value is None:
+        return 0.0
+    product = top.value * bottom.value
+    low, high = top.lower * (2 * top.value - top.lower), bottom.upper
+    root = math.sqrt(max(product**2 - low * high * (2 * bottom.value - high), 0.0))
+    return low / (product + root)
+
+
+@dataclass(frozen=True)
+class TwoByTwo:
+    """The positives among the cases and among the controls. A mean's counts need not be whole."""
+
+    cases: Tally
+    controls: Tally
+    call_worths: tuple[float, float] = (1.0, 1.0)  # of a positive row, and of a negative one
+
+    @classmethod
+    def of(
+        cls, positive: Bools, is_case: Bools, units: Ints | None = None, inflation: float = 1.0
+    ) -> "TwoByTwo":
+        cases, controls = (
+            Tally.of(positive, rows, units, inflation) for rows in (is_case, ~is_case)
+        )
+        up, down = (Tally.of(is_case, rows, units, inflation) for rows in (positive, ~positive))
+        return cls(cases, controls, (up.worth, down.worth))
+
+    def at_rates(self, tpr: float, fpr: float) -> "TwoByTwo":
+        """The table that the same rows would give at other rates."""
+        return replace(
+            self,
+            cases=replace(self.cases, hits=tpr * self.cases.size),
+            controls=replace(self.controls, hits=fpr * self.controls.size),
+        )
+
+    def estimates(self, level: float, prevalence: float | None) -> Estimates:
+        """The rates, predictive values, likelihood ratios and counts."""
+        tp, fp, fn, tn = self.cases, self.controls, self.cases.misses, self.controls.misses
+        ppv = npv = Estimate(None)
+        if tp.size and fp.size and prevalence is None:
+            ppv = wilson(tp.hits, tp.hits + fp.hits, level, self.call_worths[0])
+            npv = wilson(tn.hits, tn.hits + fn.hits, level, self.call_worths[1])
+        elif tp.size and fp.size and prevalence is not None:
+            ppv = predictive_value(tp, fp, prevalence, level)
+            npv = predictive_value(tn, fn, 1 - prevalence, level)
+        return {
+            "tpr": tp.rate(level),
+            "fpr": fp.rate(level),
+            "ppv": ppv,
+            "npv": npv,
+            "specificity": tn.rate(level),
+            "lr_positive": likelihood_ratio(tp, fp, level),
+            "lr_negative": likelihood_ratio(fn, tn, level),
+            **{n: Estimate(each.hits) for n, each in zip(COUNTS, (tp, fp, fn, tn), strict=True)},
+        }
+
+
+def mean_table(tables: Sequence[TwoByTwo]) -> TwoByTwo:
+    """The mean of the repeats' tables."""
+
+    def mean(tallies: list[Tally]) -> Tally:
+        return Tally(*np.mean([(t.hits, t.size, t.worth) for t in tallies], axis=0).tolist())
+
+    up, down = np.mean([table.call_worths for table in tables], axis=0).tolist()
+    return TwoByTwo(mean([t.cases for t in tables]), mean([t.controls for t in tables]), (up, down))

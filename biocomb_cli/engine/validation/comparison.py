@@ -1,0 +1,50 @@
+"""Whether one validated fit does better than another on the same plan."""
+
+from dataclasses import dataclass, replace
+
+from biocomb_cli.engine.measures.contrast import p_value, paired_variance
+from biocomb_cli.engine.measures.intervals import Estimate, normal_interval
+from biocomb_cli.engine.measures.performance import Sample
+from biocomb_cli.engine.targets import Targets
+from biocomb_cli.engine.validation.held_out import joined
+from biocomb_cli.engine.validation.pooling import Validated
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One fit's figure less the reference's, and the two-sided p-value for no difference."""
+
+    estimate: Estimate
+    p_value: float | None
+
+
+def held_out_difference(
+    own: Validated, reference: Validated, metric: str, targets: Targets, level: float
+) -> Difference:
+    """Both must have held out the same rows, so neither may have failed in a fold.
+
+    Harrell's correction flatters the more flexible fit. So under the bootstrap the p-value is that
+    of the corrected or of the out-of-bag difference, whichever shows less.
+    """
+    first, second = (
+        each.performance.metrics[metric].value if each.performance else None
+        for each in (own, reference)
+    )
+    if first is None or second is None:
+        return Difference(Estimate(None), None)
+    difference = tested = first - second
+    pairs = list(zip(own.samples, reference.samples, strict=True))
+    if own.out_of_bag and reference.out_of_bag:
+        pairs = [_on_shared_rows(own.out_of_bag.sample, reference.out_of_bag.sample)]
+        held_out = own.out_of_bag.values[metric] - reference.out_of_bag.values[metric]
+        tested = min(difference, held_out, key=abs) if difference * held_out > 0 else 0.0
+    variance = paired_variance(pairs, metric, targets)
+    return Difference(normal_interval(difference, variance, level, -1.0), p_value(tested, variance))
+
+
+def _on_shared_rows(first: Sample, second: Sample) -> tuple[Sample, Sample]:
+    """A resample that failed for one fit may be the only one that left some row out."""
+    return (
+        replace(joined([first], second.rows), refits=first.refits),
+        replace(joined([second], first.rows), refits=second.refits),
+    )

@@ -1,0 +1,98 @@
+"""What a model says of the rows that it never saw, and pooling that over models."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from biocomb_cli.engine.arrays import Bools, Floats, Ints
+from biocomb_cli.engine.data import Dataset
+from biocomb_cli.engine.measures.bounds import tie_labels
+from biocomb_cli.engine.measures.performance import Sample
+from biocomb_cli.engine.measures.refitting import Probe, Refits
+from biocomb_cli.engine.terms.score import Scores
+from biocomb_cli.engine.training.train import Trained
+
+
+def apparent_sample(trained: Trained, data: Dataset) -> Sample:
+    return _decided(trained, data, trained.scorer.score(data.cells))
+
+
+def _decided(trained: Trained, data: Dataset, scores: Scores) -> Sample:
+    extras = getattr(trained, "calibration", None), getattr(trained, "zones", None)
+    return Sample.of(data, scores, trained.thresholds, trained.threshold, *extras)
+
+
+def held_out_sample(trained: Trained, data: Dataset, scores: Scores, held: Bools) -> Sample:
+    """The decisions on some rows, and their ranks among the `scores` of all the rows."""
+    own, everyone = scores.take(held), np.sort(scores.plain)
+    interval = own.interval and (_rank(own.interval[0], everyone), _rank(own.interval[1], everyone))
+    ranks = within = _rank(own.plain, everyone)
+    if data.centers is not None:
+        # Centre by centre, so that a shift between centres cannot blur the order within one.
+        keys = _rank(scores.plain, everyone) + data.centers * float(len(data))
+        within = _rank(keys[held], np.sort(keys))
+    labels = scores.interval and tie_labels(*scores.interval)
+    return replace(
+        _decided(trained, data.where(held), own),
+        scores=Scores(ranks, interval, own.decides_on_bounds),
+        within_center=within,
+        rows=np.flatnonzero(held),
+        ties=labels and (labels[0][held], labels[1][held]),
+    )
+
+
+def _rank(scores: Floats, everyone: Floats) -> Floats:
+    """Mid-ranks among sorted scores. An infinite score stays infinite."""
+    order, ranks = np.argsort(scores), np.empty(len(scores))
+    ordered = scores[order]
+    ranks[order] = np.searchsorted(everyone, ordered) + np.searchsorted(everyone, ordered, "right")
+    return np.where(np.isinf(scores), scores, ranks / 2)
+
+
+def joined(parts: Sequence[Sample], among: Ints | None = None) -> Sample:
+    """The samples as one, in the order of the rows. A row held out twice keeps its first entry."""
+    rows, order = np.unique(np.concatenate([part.rows for part in parts]), return_index=True)
+    if among is not None:
+        wanted = np.isin(rows, among)
+        rows, order = rows[wanted], order[wanted]
+
+    def join(pick: Callable[[Any], Any]) -> Any:
+        pieces = [pick(part) for part in parts]
+        if any(piece is None for piece in pieces):
+            return None
+        if isinstance(pieces[0], tuple):
+            return tuple(np.concatenate(side)[order] for side in zip(*pieces, strict=True))
+        return np.concatenate(pieces)[order]
+
+    first = parts[0]
+    rules = [rule for rule in first.positive if all(rule in part.positive for part in parts)]
+    plain, interval = join(lambda part: part.scores.plain), join(lambda part: part.scores.interval)
+    return Sample(
+        join(lambda part: part.is_case),
+        Scores(plain, interval, first.scores.decides_on_bounds),
+        {rule: np.concatenate([part.positive[rule] for part in parts])[order] for rule in rules},
+        join(lambda part: part.indeterminate),
+        join(lambda part: part.centers),
+        join(lambda part: part.within_center),
+        join(lambda part: part.subjects),
+        rows,
+        join(lambda part: part.risk),
+        join(lambda part: part.zones),
+        join(lambda part: part.ties),
+    )
+
+
+def with_refits(
+    sample: Sample, probe: Probe, trained: dict[int, NDArray[np.float32]], models: int, scale: float
+) -> Sample:
+    """The sample with the probe's parts under those of the first `models` that did not fail."""
+    places: Ints = np.minimum(np.searchsorted(sample.rows, probe.rows), len(sample.rows) - 1)
+    known = sample.rows[places] == probe.rows
+    places = places[known]
+    held_out = probe.parts(sample.scores.plain[places], sample.within_center[places], known)
+    failed = np.full(held_out.shape, np.nan, dtype=np.float32)
+    stacked = np.array([trained.get(model, failed) for model in range(models)])
+    return replace(sample, refits=Refits(held_out, stacked, scale))
