@@ -10,6 +10,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from biocomb_cli.engine.arrays import Floats
@@ -34,7 +35,9 @@ SAMPLE_STYLES: dict[str, dict[str, Any]] = {
     "test": {"color": VERMILION, "linestyle": "--"},
 }
 WIDTH = 4.8
+_POINTS_PER_INCH = 72
 _SETTINGS: dict[Any, Any] = {
+    "savefig.format": "svg",
     "svg.fonttype": "none",
     "svg.hashsalt": "biocomb",
     "text.parse_math": False,
@@ -66,21 +69,28 @@ def styled() -> Iterator[None]:
 
 
 def new_figure(height: float, panels: int = 1) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = Figure(figsize=(WIDTH, height), dpi=_POINTS_PER_INCH)
     return figure, figure.subplots(panels, sharex=True)
 
 
+def grid_figure(height: float, rows: int, columns: int) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(WIDTH, height), dpi=_POINTS_PER_INCH)
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
 def finish(figure: Figure, name: str, title: str, caption: str) -> Drawing:
-    text = io.StringIO()
-    figure.savefig(
-        text, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
-    )
+    """Lay the figure out in one pass, and draw it once: `savefig` would do each twice."""
+    text, canvas = io.StringIO(), FigureCanvasSVG(figure)
+    legend = max((each.get_window_extent().y1 for each in figure.legends), default=0.0)
+    figure.tight_layout(pad=0.5, rect=(0, legend / figure.bbox.height, 1, 1))
+    canvas.print_svg(text, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     svg = text.getvalue()
     return Drawing(name, title, caption, svg[svg.index("<svg") :])
 
 
 def legend_below(figure: Figure, axes: Any, columns: int = 2) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+    handles, labels = axes.get_legend_handles_labels()
+    figure.legend(handles, labels, loc="lower center", ncols=columns, borderaxespad=0.1)
 
 
 def label(text: str) -> str:
