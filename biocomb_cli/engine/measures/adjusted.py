@@ -49,7 +49,9 @@ class AdjustedCurve:
             found = is_within(self._stop, fpr, 1)
             slope = slope_at(fpr, self.fpr, self.tpr, controls)
             above = self._above_cut(fpr)
-            return float(found[self._case].mean()), self._contributions(1.0 * found, -slope * above)
+            return float(found[self._case].mean()), self._contributions(
+                found.astype(float), np.where(above, -slope, 0.0)
+            )
         fpr = float(np.sort(costs)[cases - 1 - allowed_errors(rule.error_rate, cases)])
         slope = slope_at(1 - rule.error_rate, self.tpr, self.fpr, cases)
         return fpr, self._contributions(slope * (self._stop > fpr), 1.0 * self._above_cut(fpr))

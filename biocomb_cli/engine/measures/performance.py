@@ -11,7 +11,12 @@ from biocomb_cli.engine.arrays import Bools, Floats, Ints, generator
 from biocomb_cli.engine.data import Dataset
 from biocomb_cli.engine.measures import bounds, influence, intervals
 from biocomb_cli.engine.measures.adjusted import AdjustedCurve
-from biocomb_cli.engine.measures.centers import CenterAucs, center_aucs, independent_units
+from biocomb_cli.engine.measures.centers import (
+    CenterAucs,
+    center_aucs,
+    independent_units,
+    rows_by_center,
+)
 from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.engine.measures.intervals import Estimates as Estimates
 from biocomb_cli.engine.measures.rates import COUNTS, RATIOS, TwoByTwo
@@ -185,6 +190,26 @@ def _auc(
     return interval(curve.auc(), variance * sample.inflation, level)
 
 
+def center_auc_intervals(sample: Sample, centers: CenterAucs, level: float) -> list[Estimate]:
+    """Each centre's AUC, with the kind of interval that the whole sample's has."""
+    assert sample.centers is not None
+    variances, members = centers.variances.copy(), dict(rows_by_center(sample.centers))
+    for place in np.flatnonzero(variances > 0) if sample.units is not None else ():
+        rows = members[centers.codes[place]]
+        is_case, subjects = (
+            sample.is_case[rows],
+            np.unique(sample.subjects[rows], return_inverse=True)[1],
+        )
+        placed = placements(sample.within_center[rows], is_case)
+        variances[place] = intervals.two_sample_variance(placed, is_case, subjects)
+    interval = intervals.logit_interval if sample.refits else intervals.normal_interval
+    inflation = sample.refits.inflation(within_centers=True) if sample.refits else 1.0
+    return [
+        interval(auc, variance * inflation, level)
+        for auc, variance in zip(centers.aucs.tolist(), variances.tolist(), strict=True)
+    ]
+
+
 def curve_method(rows: int, held_out: bool) -> str:
     """How the intervals of the partial AUC and of the rate at the target are made."""
     return "asymptotic" if held_out or rows > MOST_BOOTSTRAPPED_ROWS else "bootstrap"
@@ -282,7 +307,8 @@ def _center_metrics(
 
 
 def _bound_metrics(sample: Sample, level: float) -> Estimates:
-    metrics, is_case = {}, sample.is_case
+    metrics: Estimates = {}
+    is_case = sample.is_case
     if interval := sample.scores.interval:
         if sample.ties:
             least, most = bounds.pooled_aucs(interval, sample.ties, is_case)
