@@ -3,6 +3,7 @@
 Arrow's own conversions import pandas, which takes longer than a small fit.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -39,17 +40,48 @@ def where(array: Any, keep: Bools) -> Any:
     return array.filter(pa.Array.from_buffers(pa.bool_(), len(keep), [None, bits]))
 
 
+def strings(texts: Sequence[str]) -> Any:
+    """An Arrow array of Python strings."""
+    letters = np.frombuffer("\0".join([*texts, ""]).encode(errors="replace"), np.uint8)
+    ends = np.flatnonzero(letters == 0)
+    if len(ends) != len(texts) or len(letters) >= 2**31:
+        return pa.array(texts, pa.string())
+    offsets = np.concatenate(([0], ends - np.arange(len(ends)))).astype(np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(letters[letters != 0])]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
+def joined(arrays: Sequence[Any]) -> Any:
+    """Arrays of text, one after another, in one piece."""
+    chunks = [chunk for array in arrays for chunk in _chunks(array)]
+    return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks or [strings([])])
+
+
+def taken(text: Any, rows: Ints) -> Any:
+    """The texts in these rows; an empty one where the row is negative."""
+    present = pa.py_buffer(np.packbits(rows >= 0, bitorder="little"))
+    places = pa.py_buffer(np.ascontiguousarray(np.maximum(rows, 0), np.int64))
+    whole = joined([text]) if isinstance(text, pa.ChunkedArray) else text
+    return without_nulls(
+        whole.take(pa.Array.from_buffers(pa.int64(), len(rows), [present, places]))
+    )
+
+
+def without_nulls(text: Any) -> Any:
+    return pc.coalesce(text, strings([""])[0]) if text.null_count else text
+
+
 def distinct_texts(text: Any) -> tuple[list[str], Ints]:
     """Each different text, and each row's place among them."""
     if not len(text):
         return [], np.empty(0, dtype=np.intp)
-    encoded = pc.dictionary_encode(pa.concat_arrays(_chunks(text)))
+    encoded = pc.dictionary_encode(joined([text]))
     return encoded.dictionary.to_pylist(), as_numpy(encoded.indices).astype(np.intp)
 
 
 def between_digits(text: Any) -> Bools:
     """Whether each text begins with a digit or a minus sign, and ends with a digit."""
-    parts = []
+    parts = [np.empty(0, dtype=bool)]
     for chunk in _chunks(text):
         _, offsets, data = chunk.buffers()
         edges = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
@@ -61,7 +93,8 @@ def between_digits(text: Any) -> Bools:
 
 
 def _chunks(array: Any) -> list[Any]:
-    return [chunk for chunk in getattr(array, "chunks", [array]) if len(chunk)]
+    chunks = array.chunks if isinstance(array, pa.ChunkedArray) else [array]
+    return [chunk for chunk in chunks if len(chunk)]
 
 
 def _bits(buffer: Any, chunk: Any) -> Bools:

@@ -1,87 +1,157 @@
 """Marker columns as numbers: measured, censored or missing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from biocomb_cli.config.data import Layout, Limits
-from biocomb_cli.config.section import for_marker
 from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, Cells
-from biocomb_cli.errors import DataError
+from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.decimal_mark import decide_marks
-from biocomb_cli.tables.cells.parsing import UNKNOWN, Parsed, parse_column
-from biocomb_cli.tables.cells.spelling import Vocabulary, normal_form
+from biocomb_cli.tables.cells.parsing import UNKNOWN, Parsed, parse_column, parse_columns
+from biocomb_cli.tables.cells.spelling import BRACKETS, PERCENT, Vocabulary, normal_form
+from biocomb_cli.tables.column import SAS_ZERO
 from biocomb_cli.tables.table import Table, cell_error
-from biocomb_cli.text import count
+from biocomb_cli.text import count, listing, quote
 
 _LARGEST = 1e150  # beyond this, a variance overflows
 _THREADED_FROM = 50_000  # rows
+_LISTS = "data.missing_values, data.below or data.above"
 
 
-def read_markers(table: Table, layout: Layout, decimal: str | None) -> tuple[Cells, str]:
-    """The cells, with the markers sorted by name, and the decimal mark that the file uses."""
-    names = tuple(sorted(layout.markers))
-    vocabularies = {
-        name: Vocabulary.of(
-            *(
-                for_marker(words, name, ())
-                for words in (layout.missing_values, layout.below, layout.above)
-            )
-        )
-        for name in names
-    }
-    with ThreadPoolExecutor(pa.cpu_count() if len(table) > _THREADED_FROM else 1) as threads:
-        columns = threads.map(
-            lambda n: parse_column(table.columns[n], vocabularies[n], decimal), names
-        )
-        parsed = dict(zip(names, columns, strict=True))
-    _refuse_unknown(table, parsed, layout.markers)
+@dataclass(frozen=True)
+class Markers:
+    cells: Cells
+    decimal: str  # the mark that the file uses
+    notices: tuple[Notice, ...]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.cells, self.decimal))
+
+
+def read_markers(table: Table, layout: Layout, decimal: str | None) -> Markers:
+    """The layout's columns that hold numbers, sorted by name."""
+    labelled = set(layout.labelled)
+    names = tuple(name for name in layout.columns if name not in labelled)
+    vocabulary_of = cache(Vocabulary.of)
+    vocabularies = {name: vocabulary_of(*layout.spellings_of(name)) for name in names}
+    parsed = _parse(table, vocabularies, decimal)
+    status = np.array([parsed[name].status for name in names], np.int8).reshape(-1, len(table))
+    if status.min(initial=0) == UNKNOWN:
+        in_order = (n for n in dict.fromkeys((*layout.measured, *names)) if n in parsed)
+        raise DataError("\n".join(islice(_unknown_cells(table, parsed, in_order), 10)))
     marks, of_file = decide_marks(table, parsed, decimal)
-    recorded = np.empty((len(names), len(table)))
-    status = np.stack([parsed[name].status for name in names])
+    notices = tuple(_bracket_notice(table, parsed))
+    recorded = np.empty(status.shape)
     for index, name in enumerate(names):
         recorded[index] = parsed.pop(name).under(marks[name])
-        for sentinel, meaning in vocabularies[name].sentinels().items():
+    too_large = _mend_sas_zeros(recorded)
+    for index, name in enumerate(names):
+        for sentinel, meaning in vocabularies[name].sentinels.items():
             rows = (recorded[index] == sentinel) & (status[index] == MEASURED)
             recorded[index, rows], status[index, rows] = np.nan, meaning
-        if np.fmax.reduce(np.abs(recorded[index])) > _LARGEST:
-            row = int(np.argmax(np.abs(recorded[index]) > _LARGEST))
-            raise cell_error(
-                table, name, row, "is infinite or too large to be a measurement. Correct the cell."
-            )
+    if too_large and len(found := np.argwhere(np.abs(recorded) > _LARGEST)):
+        problem = "is infinite or too large to be a measurement. Correct the cell."
+        raise cell_error(table, names[found[0, 0]], int(found[0, 1]), problem)
     values = recorded.copy() if layout.limits else recorded
-    for index, name in enumerate(names):
-        _apply_limits(table, name, values[index], status[index], layout.limits_of(name))
-    return Cells(names, values, status, recorded), of_file
+    for index, name in enumerate(names if layout.limits else ()):
+        apply_limits(table, name, values[index], status[index], layout.limits_of(name))
+    return Markers(Cells(names, values, status, recorded), of_file, notices)
 
 
-def _refuse_unknown(table: Table, parsed: dict[str, Parsed], names: Sequence[str]) -> None:
-    faults = []
-    for name in names:
-        rows = np.flatnonzero(parsed[name].status == UNKNOWN)
-        if len(rows):
-            text = normal_form(table.columns[name].written(int(rows[0])))
-            problem = "is not a number. Correct it, or list it"
-            if text.replace(".", "").replace("/", "") == "nd":
-                problem = "may mean not detected or not done. List it"
-            elif text.startswith("*"):
-                problem = 'is flagged, which may mean out of range. List "*" or the whole cell'
-            more = (
-                f" ({count(len(rows), 'cell')} of this column cannot be read.)"
-                if len(rows) > 1
-                else ""
+def _parse(
+    table: Table, vocabularies: Mapping[str, Vocabulary], decimal: str | None
+) -> dict[str, Parsed]:
+    if len(table) > _THREADED_FROM:
+        with ThreadPoolExecutor(pa.cpu_count()) as threads:
+            columns = threads.map(
+                lambda name: parse_column(table.columns[name], vocabularies[name], decimal),
+                vocabularies,
             )
-            fix = f"{problem} under data.missing_values, data.below or data.above.{more}"
-            faults.append(str(cell_error(table, name, int(rows[0]), fix)))
-    if faults:
-        raise DataError("\n".join(faults[:10]))
+            return dict(zip(vocabularies, columns, strict=True))
+    alike: dict[int, list[str]] = {}
+    for name, vocabulary in vocabularies.items():
+        alike.setdefault(id(vocabulary), []).append(name)
+    parsed: dict[str, Parsed] = {}
+    for names in alike.values():
+        batch = parse_columns([table.columns[n] for n in names], vocabularies[names[0]], decimal)
+        parsed.update(zip(names, batch, strict=True))
+    return {name: parsed[name] for name in vocabularies}
 
 
-def _apply_limits(
+def _mend_sas_zeros(recorded: Floats) -> bool:
+    """Makes them zeros, and tells on the same pass whether any number is too large."""
+    too_large, flat, step = False, recorded.reshape(-1), 1 << 16
+    for start in range(0, len(flat), step):
+        size = np.abs(part := flat[start : start + step])
+        if np.fmin.reduce(size) < SAS_ZERO[1]:
+            part[(size > SAS_ZERO[0]) & (size < SAS_ZERO[1])] = 0
+        too_large |= bool(np.fmax.reduce(size) > _LARGEST)
+    return too_large
+
+
+def _unknown_cells(
+    table: Table, parsed: Mapping[str, Parsed], names: Iterator[str]
+) -> Iterator[str]:
+    for name in names:
+        if len(rows := np.flatnonzero(parsed[name].status == UNKNOWN)):
+            row = int(rows[0])
+            problem = _problem(normal_form(table.columns[name].written(row)), parsed[name], row)
+            if len(rows) > 1:
+                problem += f" ({count(len(rows), 'cell')} of this column cannot be read.)"
+            yield str(cell_error(table, name, row, problem))
+
+
+def _problem(text: str, parsed: Parsed, row: int) -> str:
+    style = None if parsed.styles is None else parsed.styles[row]
+    if style == PERCENT:
+        return "is a percentage among plain numbers. Write the whole column in one way."
+    if style == BRACKETS:
+        return (
+            "is in brackets, but its column writes negative numbers with a minus sign. Correct it, "
+            f'or list "()" under data.extrapolated to keep the number, or under {_LISTS}.'
+        )
+    if text.replace(".", "").replace("/", "") == "nd":
+        return f"may mean not detected or not done. List it under {_LISTS}."
+    if stars := "*" * (len(text) - len(text.lstrip("*"))):
+        return (
+            f'is flagged, which may mean beyond either end of the curve. List "{stars}" under '
+            f"data.extrapolated to keep the number; if it has one meaning, list it under {_LISTS}."
+        )
+    problem = f"is not a number. Correct it, or list it under {_LISTS}."
+    if not (parsed.status == MEASURED).any() and len(parsed.status) > 1:
+        problem += (
+            " If the column holds labels, list it under data.categories; if it is no marker, take "
+            "it out of data.markers."
+        )
+    return problem
+
+
+def _bracket_notice(table: Table, parsed: Mapping[str, Parsed]) -> Iterator[Notice]:
+    rows = {
+        name: np.flatnonzero(column.styles == BRACKETS)
+        for name, column in parsed.items()
+        if column.styles is not None
+    }
+    if names := [name for name in rows if len(rows[name])]:
+        example = quote(table.columns[names[0]].written(int(rows[names[0]][0])).strip())
+        yield Notice(
+            "brackets_read_as_negative",
+            f"{table.name}: numbers in brackets, such as {example}, were read as negative in "
+            f'{listing(names)}. If the brackets only flag a value, list "()" under '
+            "data.extrapolated, data.below or data.above.",
+        )
+
+
+def apply_limits(
     table: Table, name: str, values: Floats, status: NDArray[np.int8], limits: Limits
 ) -> None:
     for limit, side, beyond in ((limits.lower, BELOW, np.less), (limits.upper, ABOVE, np.greater)):

@@ -1,6 +1,7 @@
 """The cells of one column, read before the file's decimal mark is known."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from biocomb_cli.engine.arrays import Bools, Floats
+from biocomb_cli.engine.arrays import Bools, Floats, Ints
 from biocomb_cli.engine.data import MEASURED, MISSING
-from biocomb_cli.tables.arrow import as_numpy, between_digits, distinct_texts, where
+from biocomb_cli.tables.arrow import as_numpy, between_digits, distinct_texts, joined, where
 from biocomb_cli.tables.cells.spelling import Cell, Vocabulary
-from biocomb_cli.tables.table import Column
+from biocomb_cli.tables.cells.styles import settle_styles
+from biocomb_cli.tables.column import Column
 
 UNKNOWN = -1  # the status of text that means nothing known
 SAMPLE_CELLS = 2_000
+_MANY_COLUMNS = 50
+_BATCH_CELLS = 250_000
 
 
 @dataclass
@@ -29,6 +33,7 @@ class Parsed:
     with_point: Floats
     with_comma: Floats
     proven: str | None = None
+    styles: NDArray[np.int8] | None = None  # how each cell is written, unless all are plain
 
     def marks(self, measured_only: bool = False) -> set[str]:
         """The decimal marks that some value, or else some limit, cannot do without."""
@@ -55,18 +60,68 @@ class Parsed:
         own, other = (self.with_point, self.with_comma)[:: 1 if mark == "." else -1]
         return own if own is other else np.where(np.isnan(own), other, own)
 
+    def part(self, rows: slice) -> "Parsed":
+        point = self.with_point[rows]
+        comma = point if self.with_comma is self.with_point else self.with_comma[rows]
+        styles = None if self.styles is None or not self.styles[rows].any() else self.styles[rows]
+        return Parsed(self.status[rows], point, comma, self.proven, styles)
+
 
 def parse_column(column: Column, vocabulary: Vocabulary, decimal: str | None = None) -> Parsed:
+    """The one way from a cell to a value, whether a format gave text or numbers."""
     numbers = column.numbers
-    if column.text is None:
-        assert numbers is not None
-        return Parsed(np.isnan(numbers).view(np.int8) * np.int8(MISSING), numbers, numbers)
-    if numbers is None and len(column) > SAMPLE_CELLS:
-        marks = _under_both_marks(column.text[:SAMPLE_CELLS], None, vocabulary).marks(True)
-        agreed = len(marks) == 1 and decimal in (None, *marks)
-        if agreed and (parsed := _under_one_mark(column.text, marks.pop(), vocabulary)):
+    if column.spelled is None and numbers is not None and not np.isinf(numbers).any():
+        gaps = np.isnan(numbers).view(np.int8)
+        parsed = Parsed(gaps * np.int8(vocabulary.gap(column.gaps_are_nan)), numbers, numbers)
+    elif numbers is None:
+        parsed = _from_text(column.text, vocabulary, decimal, ".,")
+    else:
+        parsed = _under_both_marks(column.text, numbers, vocabulary)
+    return _settled(parsed, column, vocabulary)
+
+
+def parse_columns(
+    columns: Sequence[Column], vocabulary: Vocabulary, decimal: str | None = None
+) -> list[Parsed]:
+    """Columns of one table. Where they are many and short, their text is parsed in batches."""
+    texts = [index for index, column in enumerate(columns) if column.numbers is None]
+    done: dict[int, Parsed] = {}
+    if len(texts) > _MANY_COLUMNS and 0 < (rows := len(columns[0])) <= SAMPLE_CELLS:
+        step = _BATCH_CELLS // rows
+        for batch in (texts[start : start + step] for start in range(0, len(texts), step)):
+            # Only a point may be proved for a whole batch: each column's commas are counted.
+            whole = _from_text(joined([columns[i].text for i in batch]), vocabulary, decimal, ".")
+            for place, index in enumerate(batch):
+                part = whole.part(slice(place * rows, (place + 1) * rows))
+                done[index] = _settled(part, columns[index], vocabulary)
+    return [
+        done.get(index) or parse_column(column, vocabulary, decimal)
+        for index, column in enumerate(columns)
+    ]
+
+
+def _settled(parsed: Parsed, column: Column, vocabulary: Vocabulary) -> Parsed:
+    """The cells, once what holds for their whole column has been taken into account."""
+    if column.gaps_are_nan and column.spelled is not None and "nan" in vocabulary.listed:
+        parsed.status[column.empty()] = vocabulary.gap(is_nan=True)
+    if column.absent is not None:
+        parsed.status[column.absent] = MISSING
+    if parsed.styles is not None:
+        arrays = {id(array): array for array in (parsed.with_point, parsed.with_comma)}
+        doubtful = settle_styles(parsed.styles, parsed.status, list(arrays.values()), column)
+        parsed.status[doubtful] = UNKNOWN
+        for numbers in arrays.values():
+            numbers[doubtful] = np.nan
+    return parsed
+
+
+def _from_text(text: Any, vocabulary: Vocabulary, decimal: str | None, quick: str) -> Parsed:
+    if len(text) > SAMPLE_CELLS:
+        marks = _under_both_marks(text[:SAMPLE_CELLS], None, vocabulary).marks(True)
+        agreed = len(marks) == 1 and decimal in (None, *marks) and marks <= set(quick)
+        if agreed and (parsed := _under_one_mark(text, marks.pop(), vocabulary)):
             return parsed
-    return _under_both_marks(column.text, numbers, vocabulary)
+    return _under_both_marks(text, None, vocabulary)
 
 
 def _under_one_mark(text: Any, mark: str, vocabulary: Vocabulary) -> Parsed | None:
@@ -85,11 +140,21 @@ def _under_one_mark(text: Any, mark: str, vocabulary: Vocabulary) -> Parsed | No
     numbers, status = np.empty(len(plain)), np.zeros(len(plain), dtype=np.int8)
     rows = np.flatnonzero(~plain)
     numbers[plain], numbers[rows], status[rows] = values, rest.under(mark), rest.status
-    return Parsed(status, numbers, numbers, mark)
+    return Parsed(status, numbers, numbers, mark, _spread(rest.styles, rows, len(plain)))
+
+
+def _spread(styles: NDArray[np.int8] | None, rows: Ints, size: int) -> NDArray[np.int8] | None:
+    if styles is None or not styles.any():
+        return None
+    spread = np.zeros(size, dtype=np.int8)
+    spread[rows] = styles
+    return spread
 
 
 def _under_both_marks(text: Any, numbers: Floats | None, vocabulary: Vocabulary) -> Parsed:
-    point = np.full(len(text), np.nan) if numbers is None else numbers.copy()
+    point = np.full(len(text), np.nan)
+    if numbers is not None:
+        point = np.where(np.isinf(numbers), np.nan, numbers)
     parsed = Parsed(np.zeros(len(text), dtype=np.int8), point, point.copy())
     rows, text = np.flatnonzero(np.isnan(point)), where(text, np.isnan(point))
     text = pc.ascii_trim_whitespace(text)
@@ -105,7 +170,8 @@ def _under_both_marks(text: Any, numbers: Floats | None, vocabulary: Vocabulary)
     parsed.status[rows] = np.array([cell.status for cell in cells])[codes]
     parsed.with_point[rows] = np.array([cell.with_point for cell in cells])[codes]
     parsed.with_comma[rows] = np.array([cell.with_comma for cell in cells])[codes]
-    return parsed
+    styles = np.array([cell.style for cell in cells], dtype=np.int8)[codes]
+    return replace(parsed, styles=_spread(styles, rows, len(point)))
 
 
 def _plain_numbers(text: Any, mark: str) -> tuple[Floats, Floats]:

@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING
 from biocomb_cli.text import fold
@@ -52,6 +53,9 @@ _UNIT = re.compile(
     r"|([kmμunpf]?(g|l|mol|i?u|s)|[cmμunp]m|d|h|min|sec|mmhg|kpa|pp[mb]|au|coi|copies|cfu|cells)\b)"
     r"[-\w/%^.*· ]*"
 )
+# Ways to write a number whose meaning depends on the rest of its column.
+PLAIN, PERCENT, BRACKETS, TRUTH = range(4)
+_TRUTHS = {"false": 0.0, "true": 1.0}
 _SIGNS = str.maketrans(
     {"−": "-", "–": "-", "—": "-", "‐": "-", "≤": "<=", "≦": "<=", "⩽": "<=", "≥": ">=", "≧": ">="}
     | {"⩾": ">=", "’": "'", "\u200b": "", "\u200e": "", "\u200f": ""}
@@ -78,6 +82,7 @@ class Cell:
     status: int
     with_point: float = math.nan
     with_comma: float = math.nan
+    style: int = PLAIN
 
 
 def normal_form(text: str) -> str:
@@ -103,51 +108,93 @@ class Vocabulary:
     listed: Mapping[str, int] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, missing: Iterable[str], below: Iterable[str], above: Iterable[str]) -> "Vocabulary":
-        lists = (MISSING, missing), (BELOW, below), (ABOVE, above)
+    def of(
+        cls,
+        missing: Iterable[str],
+        below: Iterable[str],
+        above: Iterable[str],
+        extrapolated: Iterable[str] = (),
+    ) -> "Vocabulary":
+        lists = (MEASURED, extrapolated), (MISSING, missing), (BELOW, below), (ABOVE, above)
         return cls({normal_form(word): status for status, words in lists for word in words})
 
+    @cached_property
     def sentinels(self) -> dict[float, int]:
         """Listed numbers such as −999, which count however they are written."""
         cells = [(read_number(word), status) for word, status in self.listed.items()]
         return {
             cell.with_comma if math.isnan(cell.with_point) else cell.with_point: status
             for cell, status in cells
-            if cell
+            if cell and status != MEASURED
         }
+
+    def gap(self, is_nan: bool) -> int:
+        """The status of an empty cell."""
+        spellings = ("", "nan") if is_nan else ("",)
+        return next(filter(None, map(self.listed.get, spellings)), MISSING)
 
     def read(self, written: str) -> Cell | None:
         """None if the text means nothing known."""
         text = normal_form(written)
         if number := read_number(text.removeprefix("'").removeprefix('="').removesuffix('"')):
             return number
-        if text in self.listed:
-            return _flagged(text.lstrip("*"), self.listed[text]) or Cell(self.listed[text])
-        for flag, status in sorted(self.listed.items(), key=lambda item: -len(item[0])):
-            if flag and not flag[-1].isdigit() and text.startswith(flag):
-                rest = text.removeprefix(flag).strip()
-                if cell := _flagged(rest.lstrip("*") if flag == "*" else rest, status):
-                    return cell
+        if (status := self.listed.get(text)) is not None:
+            if cell := _flagged(text.strip("*"), status):
+                return cell
+            if status != MEASURED:
+                return Cell(status)
+        for flag, status in self._flags:
+            if (rest := _without(flag, text, status)) and (cell := _flagged(rest, status)):
+                return cell
         return _usual(text)
+
+    @cached_property
+    def _flags(self) -> list[tuple[str, int]]:
+        """The listed marks that a number may carry, the longest first."""
+        flags = [item for item in self.listed.items() if item[0] and not item[0][-1].isdigit()]
+        return sorted(flags, key=lambda item: -len(item[0]))
+
+
+def _without(flag: str, text: str, status: int) -> str | None:
+    """What is left of a cell that carries this flag."""
+    if flag == "()":
+        return text[1:-1].strip() if text.startswith("(") and text.endswith(")") else None
+    if text.startswith(flag):
+        return text.removeprefix(flag).strip()
+    return text.removesuffix(flag).strip() if status == MEASURED and text.endswith(flag) else None
 
 
 def _flagged(number: str, status: int) -> Cell | None:
-    cell = read_number(number, status)
+    cell = _quantity(number, status)
     return Cell(MISSING) if cell and status == MISSING else cell
+
+
+def _quantity(text: str, status: int) -> Cell | None:
+    """A number, with or without a percent sign."""
+    if not text.endswith("%"):
+        return read_number(text, status)
+    cell = read_number(text[:-1].rstrip(), status)
+    return cell and replace(cell, style=PERCENT)
 
 
 def _usual(text: str) -> Cell | None:
     if text in MISSING_WORDS:
         return Cell(MISSING)
+    if text in _TRUTHS:
+        return Cell(MEASURED, _TRUTHS[text], _TRUTHS[text], TRUTH)
+    if text[0] + text[-1] == "()" and text[1] not in "+-":
+        cell = read_number(text[1:-1].strip())
+        return cell and Cell(MEASURED, -cell.with_point, -cell.with_comma, BRACKETS)
     for pattern, status in ((_BELOW_WORD, BELOW), (_ABOVE_WORD, ABOVE)):
         if pattern.fullmatch(text.replace(" ", "")):
             return Cell(status)
     if not (comparison := _COMPARISON.fullmatch(text)) or len(text) > 100:
-        return None
+        return _quantity(text, MEASURED)
     status, limit = BELOW if comparison[1] else ABOVE, comparison[2]
-    if cell := read_number(limit, status):
+    if cell := _quantity(limit, status):
         return cell
     for end in range(len(limit), 0, -1):
         if cell := read_number(limit[:end], status):
-            return cell if _UNIT.fullmatch(limit[end:]) else None
+            style = PERCENT if limit[end:].lstrip().startswith("%") else PLAIN
+            return replace(cell, style=style) if _UNIT.fullmatch(limit[end:]) else None
     return None

@@ -25,15 +25,21 @@ def read_parquet(source: Source, request: Request) -> Table:
         table = file.read([header[position] for position in positions.values()])
         table.validate(full=True)
         columns = {
-            name: Column.of_arrow(table[header[position]], name in request.markers)
-            for name, position in positions.items()
+            name: Column.of_arrow(table[header[position]]) for name, position in positions.items()
         }
     except (pa.ArrowException, OSError, ValueError, OverflowError, KeyError) as error:
         raise DataError(
             f"{source.name} is a damaged or cut-off Parquet file. Copy or export it again."
         ) from error
     rows = range(1, table.num_rows + 1)
-    return Table(source.name, columns, rows, {"format": "parquet"}, lambda: source.sha256)
+    return Table(
+        source.name,
+        columns,
+        rows,
+        {"format": "parquet"},
+        lambda: source.sha256,
+        header=tuple(header),
+    )
 
 
 def read_frame(frame: Any, request: Request) -> Table:
@@ -45,10 +51,7 @@ def read_frame(frame: Any, request: Request) -> Table:
     if named := [level for level in frame.index.names if level and level not in frame.columns]:
         frame = frame.reset_index(named)
     positions = request.locate([str(column) for column in frame.columns], name)
-    columns = {
-        wanted: _column(frame.iloc[:, position], wanted in request.markers)
-        for wanted, position in positions.items()
-    }
+    columns = {wanted: _column(frame.iloc[:, position]) for wanted, position in positions.items()}
 
     @cache
     def sha256() -> str:
@@ -57,11 +60,18 @@ def read_frame(frame: Any, request: Request) -> Table:
         used = frame.iloc[:, list(positions.values())]
         return hashlib.sha256(hash_pandas_object(used, index=False).to_numpy()).hexdigest()
 
-    return Table(name, columns, range(1, len(frame) + 1), {"format": "DataFrame"}, sha256)
+    return Table(
+        name,
+        columns,
+        range(1, len(frame) + 1),
+        {"format": "DataFrame"},
+        sha256,
+        header=tuple(map(str, frame.columns)),
+    )
 
 
-def _column(series: Any, is_marker: bool) -> Column:
+def _column(series: Any) -> Column:
     try:
-        return Column.of_arrow(pa.array(series, from_pandas=True), is_marker)
+        return Column.of_arrow(pa.array(series, from_pandas=True))
     except (pa.ArrowException, OverflowError):  # numbers and text in one column
         return Column.of_cells(series.astype(object).where(series.notna(), None).tolist())

@@ -22,13 +22,13 @@ from biocomb_cli.tables.cells.decimal_mark import agreed_mark
 from biocomb_cli.tables.cells.spelling import read_number
 from biocomb_cli.tables.formats.source import Source
 from biocomb_cli.tables.layouts.rows import SAMPLE_ROWS, Row, Shape, filled, find_header, gather
+from biocomb_cli.tables.request import too_many_columns
 from biocomb_cli.tables.table import (
     Column,
     Request,
     Table,
     no_header,
     too_long_cell,
-    too_many_columns,
 )
 
 _DELIMITERS = ",;\t| "
@@ -45,7 +45,8 @@ def read_delimited(source: Source, dialect: Dialect, request: Request) -> Table:
     text = _Text(source.name, content, skipped=1 if declared else 0)
     guess = max(text.guesses(candidates, request, dialect.header_row), key=_Guess.merit)
     header = guess.header(text)
-    shape = Shape(source.name, header, request.locate(header, source.name), request.markers, False)
+    positions = request.locate(header, source.name)
+    shape = Shape(source.name, header, positions, request.numeric(positions), False)
     hint = agreed_mark([cells[:200] for _, cells in guess.body[:50]])
     notices: tuple[Notice, ...] = ()
     first = guess.body[0][0] if guess.body else 0
@@ -58,7 +59,16 @@ def read_delimited(source: Source, dialect: Dialect, request: Request) -> Table:
         columns, numbers, notices = gather(rows, shape)
     detected = {"format": "text", "encoding": encoding, "delimiter": guess.delimiter}
     found = {**detected, "header_row": guess.header_row}
-    return Table(source.name, columns, numbers, found, lambda: source.sha256, notices, hint)
+    return Table(
+        source.name,
+        columns,
+        numbers,
+        found,
+        lambda: source.sha256,
+        notices,
+        hint,
+        header=tuple(header),
+    )
 
 
 def _decoded(source: Source, encoding: str | None) -> tuple[bytes, str]:
@@ -239,7 +249,7 @@ def _read_regular(
     rows = len(next(iter(arrays.values())))
     if quoted and rows != 1 + max(content.count(ending, start, end) for ending in (b"\n", b"\r")):
         return None
-    columns = {name: Column.of_arrow(array, name in numeric) for name, array in arrays.items()}
+    columns = {name: Column.of_arrow(array) for name, array in arrays.items()}
     return None if _has_empty_row(columns) else columns
 
 

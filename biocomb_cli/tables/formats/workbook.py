@@ -14,9 +14,10 @@ from biocomb_cli import limits
 from biocomb_cli.config.data import Dialect
 from biocomb_cli.errors import BiocombError, DataError
 from biocomb_cli.tables.cells.decimal_mark import agreed_mark
+from biocomb_cli.tables.column import cell_text
 from biocomb_cli.tables.formats.source import Source, too_large
 from biocomb_cli.tables.layouts.rows import SAMPLE_ROWS, Row, Shape, filled, find_header, gather
-from biocomb_cli.tables.table import Request, Table, cell_text, no_header
+from biocomb_cli.tables.table import Request, Table, no_header
 from biocomb_cli.text import listing, match_name, quote, suggest
 
 
@@ -46,13 +47,16 @@ def _read(book: Any, source: Source, dialect: Dialect, request: Request) -> Tabl
         source.name if len(book.worksheets) == 1 else f"{source.name}, sheet {quote(sheet.title)}"
     )
     header_row, header = sample[0][0], [cell_text(cell) for cell in sample[0][1]]
-    shape = Shape(name, header, request.locate(header, name), request.markers, padded=True)
+    positions = request.locate(header, name)
+    shape = Shape(name, header, positions, request.numeric(positions), padded=True)
     columns, numbers, notices = gather(_rows(sheet, header_row + 1, name), shape)
     hint = agreed_mark(
         [[c if isinstance(c, str) else "" for c in cells] for _, cells in sample[1:]]
     )
     detected = {"format": "xlsx", "sheet": sheet.title, "header_row": header_row}
-    return Table(name, columns, numbers, detected, lambda: source.sha256, notices, hint)
+    return Table(
+        name, columns, numbers, detected, lambda: source.sha256, notices, hint, header=tuple(header)
+    )
 
 
 def _choose_sheet(

@@ -10,7 +10,8 @@ from typing import Any
 from biocomb_cli import limits
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.spelling import Vocabulary, read_number
-from biocomb_cli.tables.table import Column, Request, cell_text, too_long_cell
+from biocomb_cli.tables.column import cell_text
+from biocomb_cli.tables.table import Column, Request, too_long_cell
 from biocomb_cli.text import count, fold, quote
 
 Row = tuple[int, Sequence[Any]]  # a row's number in the file, and its cells

@@ -1,0 +1,142 @@
+"""Which columns a command wants, and finding them among a file's names."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from biocomb_cli import limits
+from biocomb_cli.errors import DataError
+from biocomb_cli.text import fold, listing, quote, suggest
+
+_MOST_FAULTS = 30
+_MOST_COMPARISONS = 100_000  # of names, in the search for what a misspelt one might mean
+
+
+class ColumnsNotFound(DataError):
+    """A file lacks required columns."""
+
+    def __init__(self, message: str, missing: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.missing = missing
+
+
+@dataclass(frozen=True)
+class Request:
+    """The columns to read. With none required or matching, every column is read."""
+
+    required: Mapping[str, str] = field(default_factory=dict)  # each with what asks for it
+    optional: tuple[str, ...] = ()
+    markers: tuple[str, ...] = ()  # those that hold numbers
+    everything: bool = False  # all other named columns too
+    matching: Callable[[str], bool] | None = None  # other columns to read, as markers
+    block: str | None = None  # this and `transposed` apply only to a file that needs them
+    transposed: bool = False
+
+    @property
+    def wants_all(self) -> bool:
+        return self.everything or not (self.required or self.matching)
+
+    def locate(
+        self, header: Sequence[str], source: str, others: Sequence[Sequence[str]] = ()
+    ) -> dict[str, int]:
+        """The position of each wanted column. `others` are more rows of names for the columns."""
+        if len(header) > limits.COLUMNS:
+            raise too_many_columns(source)
+        rows = [_Names(row) for row in (header, *others, numbered(header))]
+        names: dict[int, str] = {}
+        faults, missing = list[str](), list[str]()
+        for name in dict.fromkeys((*self.required, *self.optional)):
+            found = next(filter(None, (row.places(name) for row in rows)), [])
+            if len(found) > 1:
+                faults.append(_named_twice(name, found))
+            elif found and found[0] in names:
+                faults.append(f"column {quote(header[found[0]])} is asked for twice. Remove one.")
+            elif found:
+                names[found[0]] = name
+            elif name in self.required:
+                affordable = len(faults) < min(_MOST_FAULTS, _MOST_COMPARISONS / (len(header) + 1))
+                near = suggest(name, header) if affordable else ""
+                faults.append(f"there is no column {quote(name)} ({self.required[name]}).{near}")
+                missing.append(name)
+        if not (self.wants_all or self.matching):
+            places = list(names)
+        else:
+            faults += self._add_others(rows[0], names)
+            places = sorted(names)
+        if faults:
+            message = self._refusal(source, header, faults, bool(names))
+            raise ColumnsNotFound(message, tuple(missing)) if missing else DataError(message)
+        return {names[place]: place for place in places}
+
+    def _add_others(self, header: "_Names", names: dict[int, str]) -> list[str]:
+        """Adds the columns that are wanted without being named, and returns the faults."""
+        asked, faults = {"", *names.values()}, []
+        for name, places in header.exact.items():
+            if name in asked or places[0] in names:
+                continue
+            matches = self.matching is not None and self.matching(name)
+            if matches and len(places) > 1:
+                faults.append(_named_twice(name, places))
+            elif matches or self.wants_all:
+                names[places[0]] = name
+        return faults
+
+    def numeric(self, found: Mapping[str, int]) -> set[str]:
+        """Those of the columns found that are to be read as numbers."""
+        named = {*self.required, *self.optional}
+        others = (name for name in found if name not in named)
+        matched = filter(self.matching, others) if self.matching else ()
+        return {*matched, *(name for name in self.markers if name in found)}
+
+    def repeated(self, header: Sequence[str]) -> tuple[str, ...]:
+        """The names under which `locate` passes over a second column."""
+        if not self.wants_all:
+            return ()
+        return tuple(name for name, at in _Names(header).exact.items() if name and len(at) > 1)
+
+    def _refusal(
+        self, source: str, header: Sequence[str], faults: list[str], some_found: bool
+    ) -> str:
+        lines = "".join(f"\n  {fault}" for fault in faults[:_MOST_FAULTS])
+        hint = " If they look wrong, set data.header_row, data.delimiter or data.encoding."
+        if set(self.required) <= set(numbered([""] * len(header))):
+            hint = " If the file has no row of names, set data.header_row to none."
+        shown = listing(filter(None, header), 30)
+        return (
+            f"{source}: {faults[0] if len(faults) == 1 else lines}\nThe columns are {shown}."
+            f"{'' if some_found else hint}"
+        )
+
+
+class _Names:
+    """A row of names, which match exactly or else whatever their case and spacing."""
+
+    def __init__(self, row: Sequence[str]) -> None:
+        self.row = row
+        self.exact: dict[str, list[int]] = {}
+        self.alike: dict[str, list[int]] = {}
+        for index, name in enumerate(row):
+            self.exact.setdefault(name.strip(), []).append(index)
+
+    def places(self, name: str) -> list[int]:
+        if len(exact := self.exact.get(name, [])) == 1:
+            return exact
+        if not self.alike:
+            for index, other in enumerate(self.row):
+                self.alike.setdefault(fold(other), []).append(index)
+        return self.alike.get(fold(name), [])
+
+
+def _named_twice(name: str, places: Sequence[int]) -> str:
+    where = " and ".join(str(index + 1) for index in places[:5])
+    return f"{quote(name)} names more than one column ({where}). Rename one."
+
+
+def numbered(header: Sequence[str]) -> list[str]:
+    """The names that the columns without one answer to."""
+    return ["" if name.strip() else f"column_{i}" for i, name in enumerate(header, 1)]
+
+
+def too_many_columns(source: str) -> DataError:
+    return DataError(
+        f"{source} has over {limits.COLUMNS:,} columns, the limit. Keep only those you need."
+    )
