@@ -17,8 +17,10 @@ from biocomb_cli.text import count
 Table = tuple[list[str], list[list[str]]]  # a header and rows
 NO_VALUE = "–"
 _METRIC_ORDER = (
-    *("tpr", "fpr", "ppv", "npv", "indeterminate", "tpr_at_fpr", "fpr_at_tpr", "auc", "aauc"),
-    *("center_auc_sd", "npi_auc_lower", "npi_auc_upper", "pauc", "pauc_standardized"),
+    *("tpr", "specificity", "fpr", "ppv", "npv", "lr_positive", "lr_negative", "indeterminate"),
+    *("tpr_at_fpr", "fpr_at_tpr", "auc", "aauc", "center_auc_sd", "npi_auc_lower", "npi_auc_upper"),
+    *("pauc", "pauc_standardized", "adjusted_tpr_at_fpr", "adjusted_fpr_at_tpr", "adjusted_pauc"),
+    *("brier", "calibration_slope", "calibration_in_the_large"),
 )
 
 
@@ -51,6 +53,15 @@ def metric_label(name: str, targets: Targets) -> str:
     rate = targets.point.target
     return {
         "tpr": "Sensitivity (TPR)",
+        "specificity": "Specificity",
+        "lr_positive": "Likelihood ratio +",
+        "lr_negative": "Likelihood ratio −",
+        "brier": "Brier score",
+        "calibration_slope": "Calibration slope",
+        "calibration_in_the_large": "Calibration in the large",
+        "adjusted_pauc": "Adjusted pAUC",
+        "adjusted_tpr_at_fpr": f"Adjusted TPR at FPR {rate:g}",
+        "adjusted_fpr_at_tpr": f"Adjusted FPR at TPR {rate:g}",
         "tpr_at_fpr": f"TPR at FPR {rate:g}",
         "fpr_at_tpr": f"FPR at TPR {rate:g}",
         "aauc": "Adjusted AUC",

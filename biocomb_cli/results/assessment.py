@@ -7,7 +7,7 @@ from typing import Any
 
 from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.measures.intervals import Estimate
-from biocomb_cli.engine.measures.performance import MOST_BOOTSTRAPPED_ROWS
+from biocomb_cli.engine.measures.performance import curve_method
 from biocomb_cli.engine.methods.npi.findings import Bounds, find_bounds
 from biocomb_cli.engine.targets import Rule
 from biocomb_cli.engine.training.train import Trained
@@ -76,7 +76,7 @@ class Assessment(Run):
     def curve_intervals(self) -> dict[str, str]:
         """How each sample's partial AUC got its interval."""
         return {
-            sample.name: "asymptotic" if len(sample.data) > MOST_BOOTSTRAPPED_ROWS else "bootstrap"
+            sample.name: curve_method(len(sample.data), held_out=not sample.has_own_scores)
             for sample in self.samples
             if self.model.precision.resamples
         }

@@ -2,11 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
+
+from biocomb_cli.engine.measures.contrast import holm
 from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.engine.measures.performance import Performance, Precision
 from biocomb_cli.engine.training.train import Recipe
 from biocomb_cli.results.run import Run
+from biocomb_cli.text import count
+
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -18,8 +25,10 @@ class Standing:
     recipe: Recipe
     performances: Mapping[str, Performance]
     difference: Estimate  # from the reference, held out
+    p_value: float | None = None
     error: str | None = None
     rank: int | None = None
+    p_adjusted: float | None = None
 
     def estimate(self, sample: str, metric: str) -> Estimate:
         performance = self.performances.get(sample)
@@ -36,19 +45,41 @@ class Verdict:
 class Comparison(Run):
     metric: str
     entries: Sequence[Standing]  # as they were listed
+    reference: str  # the label of the entry that differences are taken from
+    unlisted_markers: int  # those that were too weak in training to be validated alone
     precision: Precision
 
     @property
+    def lower_is_better(self) -> bool:
+        return self.metric.endswith("fpr_at_tpr")
+
+    @property
+    def reference_in_words(self) -> str:
+        return "logistic regression" if self.reference == "logistic" else self.reference
+
+    @cached_property
     def ranking(self) -> list[Standing]:
-        """Best first, and those with no held-out figure last. Equals share a rank."""
-        sign = 1 if self.metric == "fpr_at_tpr" else -1
-        values = [(entry.estimate("cv", self.metric).value, entry) for entry in self.entries]
-        losses = [(sign * value, entry) for value, entry in values if value is not None]
-        ranked = [
-            replace(entry, rank=1 + sum(loss - other > 1e-12 for other, _ in losses))
-            for loss, entry in sorted(losses, key=lambda pair: pair[0])
+        """Best first, and those with no held-out figure last. Equals share a rank.
+
+        The unlisted markers count as comparisons too, since the listed ones were picked from them.
+        """
+        p_values = [entry.p_value for entry in self.entries] + [1.0] * self.unlisted_markers
+        values = np.array([e.estimate("cv", self.metric).value for e in self.entries], dtype=float)
+        losses = values if self.lower_is_better else -values
+        order = np.argsort(losses, kind="stable")
+        ranks, adjusted = 1 + np.searchsorted(losses[order], losses - 1e-12), holm(p_values)
+        return [
+            replace(
+                self.entries[place],
+                rank=None if np.isnan(losses[place]) else int(ranks[place]),
+                p_adjusted=adjusted[place],
+            )
+            for place in order
         ]
-        return ranked + [entry for value, entry in values if value is None]
+
+    @property
+    def comparisons(self) -> int:
+        return sum(entry.p_value is not None for entry in self.entries) + self.unlisted_markers
 
     @property
     def curve_sample(self) -> str:
@@ -61,23 +92,30 @@ class Comparison(Run):
 
     @property
     def verdict(self) -> Verdict:
-        better = [entry.label for entry in self.ranking if self._gains(entry.difference)]
-        interval = f"{100 * self.precision.level:g}% interval"
+        better = [entry.label for entry in self.ranking if self._is_clearly_better(entry)]
+        reference = self.reference_in_words
+        allowing = f"after Holm's adjustment for {count(self.comparisons, 'comparison')}"
+        level = f"at the {100 * (1 - self.precision.level):.3g}% level"
         if all(entry.difference.value is None for entry in self.entries):
-            text = "Logistic regression failed, so there is nothing to measure the others against."
-        elif better:
             text = (
-                f"Clearly better than logistic regression: {', '.join(better)}. The {interval} of "
-                "the difference excludes 0, with no allowance for the number of comparisons."
+                f"{reference[0].upper()}{reference[1:]} failed, so there is nothing to measure the "
+                "others against. Give another entry under `compare` the key reference: true."
+            )
+        elif better:
+            rest = f" and {len(better) - _MOST_NAMED} more" * (len(better) > _MOST_NAMED)
+            text = (
+                f"Clearly better than {reference}: {', '.join(better[:_MOST_NAMED])}{rest}. The "
+                f"gain is significant {level} {allowing}."
             )
         else:
             text = (
-                f"No method is clearly better than logistic regression: no {interval} of a "
-                "difference shows a gain."
+                f"No method is clearly better than {reference}: no gain is significant {level} "
+                f"{allowing}."
             )
         return Verdict(better, text)
 
-    def _gains(self, difference: Estimate) -> bool:
-        if self.metric == "fpr_at_tpr":
-            return (difference.upper or 0.0) < 0
-        return (difference.lower or 0.0) > 0
+    def _is_clearly_better(self, entry: Standing) -> bool:
+        if entry.p_adjusted is None or not entry.difference.value:
+            return False
+        gains = (entry.difference.value < 0) == self.lower_is_better
+        return gains and entry.p_adjusted < 1 - self.precision.level

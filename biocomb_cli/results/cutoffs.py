@@ -35,7 +35,9 @@ def rounded_thresholds(model: Model, samples: Sequence[Measured]) -> dict[Rule, 
     scored = [m.sample.scores for m in samples if m.sample and m.has_own_scores]
     ends = np.concatenate([end for s in scored for end in s.deciding[: 1 + s.decides_on_bounds]])
     return {
-        rule: rounded_threshold(t, ends) for rule, t in model.thresholds.items() if t is not None
+        rule: threshold if rule.kind == "value" else rounded_threshold(threshold, ends)
+        for rule, threshold in model.thresholds.items()
+        if threshold is not None
     }
 
 
@@ -61,5 +63,6 @@ def _in_centers(model: Model, measured: Measured) -> Iterator[Cutoff]:
         if np.isnan(threshold):
             yield Cutoff(measured.name, rule, {}, center=name)
         else:
-            found = rates(scores[rows] > threshold, data.is_case[rows], model.precision)
+            units = None if sample.units is None else sample.units[rows]
+            found = rates(scores[rows] > threshold, data.is_case[rows], model.precision, units)
             yield Cutoff(measured.name, rule, found, threshold, center=name)

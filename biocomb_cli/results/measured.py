@@ -3,8 +3,14 @@
 from dataclasses import dataclass
 
 from biocomb_cli.engine.data import Dataset
-from biocomb_cli.engine.measures.intervals import Estimate, normal_interval
-from biocomb_cli.engine.measures.performance import Estimates, Performance, Sample, assess
+from biocomb_cli.engine.measures.intervals import Estimate
+from biocomb_cli.engine.measures.performance import (
+    Estimates,
+    Performance,
+    Sample,
+    assess,
+    center_auc_intervals,
+)
 from biocomb_cli.model.model import Model
 
 SAMPLE_WORDS = {"train": "training", "cv": "validated", "test": "test"}
@@ -26,12 +32,16 @@ class Measured:
     name: str
     data: Dataset
     performance: Performance
-    sample: Sample | None
+    repeats: tuple[Sample, ...]  # one, or under validation one for each repeat
 
     @classmethod
     def of(cls, name: str, model: Model, data: Dataset) -> "Measured":
         sample = Sample.of(data, model.scorer.score(data.cells), model.thresholds, model.threshold)
-        return cls(name, data, assess(sample, model.targets, model.precision), sample)
+        return cls(name, data, assess(sample, model.targets, model.precision), (sample,))
+
+    @property
+    def sample(self) -> Sample | None:
+        return self.repeats[0] if self.repeats else None
 
     @property
     def has_own_scores(self) -> bool:
@@ -44,16 +54,16 @@ class Measured:
 
     def centers(self, level: float) -> list[Center]:
         """The centres that hold both classes."""
-        if (found := self.performance.centers) is None:
+        if (found := self.performance.centers) is None or self.sample is None:
             return []
-        weights = found.weights
         return [
-            Center(
-                self.data.center_names[code],
-                int(found.cases[index]),
-                int(found.controls[index]),
-                float(weights[index]),
-                normal_interval(float(found.aucs[index]), found.variances[index], level),
+            Center(self.data.center_names[code], cases, controls, weight, auc)
+            for code, cases, controls, weight, auc in zip(
+                found.codes,
+                found.cases.tolist(),
+                found.controls.tolist(),
+                found.weights.tolist(),
+                center_auc_intervals(self.sample, found, level),
+                strict=True,
             )
-            for index, code in enumerate(found.codes)
         ]

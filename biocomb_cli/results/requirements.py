@@ -4,7 +4,8 @@ import operator
 import re
 from dataclasses import dataclass
 
-from biocomb_cli.engine.measures.performance import METRICS
+from biocomb_cli.engine.measures.performance import METRICS, metric_range
+from biocomb_cli.engine.targets import Targets
 from biocomb_cli.errors import ConfigError
 from biocomb_cli.results.measured import Measured
 from biocomb_cli.text import listing, quote, suggest
@@ -12,6 +13,7 @@ from biocomb_cli.text import listing, quote, suggest
 _FORM = re.compile(
     r"(\w+)(?:\.(value|lower|upper))?(>=|<=|>|<)(-?(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)(%?)"
 )
+_ANY_TARGETS = Targets.implied_by(None)
 _OPERATORS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
 
@@ -31,19 +33,21 @@ class Requirement:
                 f"--require needs a metric, one of >= <= > <, and a number; got {quote(text)}. Put "
                 "it in quotes, as in --require 'auc>=0.8', or the shell takes > for a redirection."
             )
-        metric, known = form[1], (*METRICS, "warnings")
+        metric, known = form[1], (*METRICS, "sensitivity", "warnings")
         if metric not in known:
             raise ConfigError(
                 f"--require: there is no metric {quote(metric)}.{suggest(metric, known)} The "
                 f"metrics are {listing(known, 99)}."
             )
         bound = float(form[4]) / (100 if form[5] else 1)
-        if bound > 1 and metric != "warnings":
+        if bound > 1 and metric != "warnings" and metric_range(metric, _ANY_TARGETS)[1] <= 1:
             raise ConfigError(
                 f"--require: {metric} is at most 1; got {bound:g}. For {bound:g}%, write "
                 f"{bound / 100:g}."
             )
-        return cls(text, metric, form[2] or "value", form[3], bound)
+        return cls(
+            text, "tpr" if metric == "sensitivity" else metric, form[2] or "value", form[3], bound
+        )
 
     def check(self, measured: Measured, warnings: int) -> "Outcome":
         value = getattr(measured.metrics.get(self.metric), self.part, None)

@@ -1,5 +1,6 @@
 """What the results of every command have in common."""
 
+import hashlib
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import scipy
 
 from biocomb_cli import __version__
 from biocomb_cli.config.loading import Config
+from biocomb_cli.engine.data import Dataset
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.targets import Targets
 from biocomb_cli.engine.validation.validate import Plan
@@ -33,6 +35,17 @@ class Provenance:
     def of(cls, data_sha256: str, seed: int) -> "Provenance":
         libraries = platform.python_version(), np.__version__, scipy.__version__
         return cls(__version__, seed, data_sha256, *libraries)
+
+
+def fingerprint(data: Dataset, columns: tuple[str, ...]) -> str:
+    """A hash of these columns in each class, whatever the file's format and the rows' order."""
+    values = data.cells.only(columns).values
+    with np.errstate(over="ignore"):
+        bits = np.nan_to_num(values.astype(np.float32) + 0).view(np.uint32).astype(np.uint64)
+    bits *= bits + 1
+    sums = [bits.sum(axis=1, where=rows) for rows in (data.is_case, ~data.is_case)]
+    totals = np.concatenate((*sums, np.array([len(data)], dtype=np.uint64)))
+    return hashlib.sha256(totals.astype("<u8").tobytes()).hexdigest()[:32]
 
 
 @dataclass(frozen=True, kw_only=True)

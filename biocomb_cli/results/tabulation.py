@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from biocomb_cli.engine.measures.centers import adjusted_roc
+from biocomb_cli.engine.measures.rates import COUNTS, RATIOS
 from biocomb_cli.engine.methods.npi.findings import Bounds, bounding_curves
 from biocomb_cli.engine.problem import Columns
 from biocomb_cli.results.assessment import Assessment
@@ -75,6 +76,7 @@ def _cutoff_row(cutoff: Cutoff, confidence: float | None) -> dict[str, Any]:
         "threshold_rounded": cutoff.rounded,
         "chosen": cutoff.chosen,
         "confidence": confidence if cutoff.chosen else None,
+        **{name: cutoff.rate(name).value for name in ("specificity", *COUNTS, *RATIOS)},
     }
 
 
@@ -142,6 +144,8 @@ def standing_row(entry: Standing, metric: str) -> dict[str, Any]:
         "test": entry.estimate("test", metric).value,
         "auc": entry.estimate("cv", "auc").value,
         "error": entry.error,
+        "p_value": entry.p_value,
+        "p_adjusted": entry.p_adjusted,
     }
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from biocomb_cli.engine.measures.performance import values_of
-from biocomb_cli.engine.validation.validate import Plan
+from biocomb_cli.engine.validation.validate import Plan, Validated
 from biocomb_cli.errors import Notice
 from biocomb_cli.model.model import Model
 from biocomb_cli.results.measured import SAMPLE_WORDS, Measured
@@ -14,7 +14,13 @@ from biocomb_cli.tables.study import Study
 from biocomb_cli.text import count
 
 _AREA_GAP, _RATE_GAP, _POOLED_GAP = 0.05, 0.07, 0.03
+_BOOTSTRAP_GAP = 0.05
 _FEW = 10
+_CAUSES_OF_NULL = {
+    "ppv": "nobody was called positive",
+    "npv": "nobody was called negative",
+    **dict.fromkeys(("aauc", "center_auc_sd"), "no centre has both cases and controls"),
+}
 
 
 def repeated_ids(study: Study) -> Iterator[Notice]:
@@ -23,8 +29,9 @@ def repeated_ids(study: Study) -> Iterator[Notice]:
         yield Notice(
             "repeated_ids",
             f"The {rows:,} rows of {study.account.source} come from "
-            f"{count(subjects, 'subject')}. Resamples keep a subject's rows together, but the "
-            "intervals assume independent rows and are too narrow.",
+            f"{count(subjects, 'subject')}. Resamples and intervals allow for that, but each row "
+            "counts once in the figures, so subjects with more rows weigh more. If the rows are "
+            "replicates of one sample, set data.replicates: mean.",
         )
 
 
@@ -39,6 +46,26 @@ def failed_resamples(failures: Sequence[str], plan: Plan) -> Iterator[Notice]:
             f"{len(failures)} of {count(plan.refits, 'refit')} failed, so {effect}. The commonest "
             f"cause: {cause}",
         )
+
+
+def bootstrap_optimistic(validated: Validated) -> Iterator[Notice]:
+    corrected = validated.performance.metrics["auc"].value if validated.performance else None
+    held_out = validated.out_of_bag_auc
+    if corrected is not None and held_out is not None and corrected - held_out > _BOOTSTRAP_GAP:
+        yield Notice(
+            "bootstrap_optimistic",
+            f"The bootstrap-corrected AUC is {corrected:.2f}, but on the rows that each resample "
+            f"left out it is {held_out:.2f}. The correction is too small for a fit this flexible: "
+            "use validation.scheme: kfold.",
+        )
+
+
+def evaluated_on_training(source: str) -> Notice:
+    return Notice(
+        "evaluated_on_training",
+        f"{source} holds the very rows that the model was fitted on, so the 'test' figures are "
+        "training figures, and optimistic. Use other subjects, or report the validated figures.",
+    )
 
 
 def overfitting(model: Model, train: Measured, held_out: Measured) -> Iterator[Notice]:
@@ -123,10 +150,9 @@ def doubtful_figures(model: Model, measured: Measured) -> Iterator[Notice]:
             "variation to estimate one from."
         )
         yield Notice("no_interval", message)
-    causes = {"ppv": "nobody was called positive", "npv": "nobody was called negative"}
-    for name in [name for name, estimate in metrics.items() if estimate.value is None]:
-        cause = causes.get(name, "no centre has both cases and controls")
-        yield Notice("not_estimable", f"There is no {sample} {name}, because {cause}.")
+    for name, cause in _CAUSES_OF_NULL.items():
+        if name in metrics and metrics[name].value is None:
+            yield Notice("not_estimable", f"There is no {sample} {name}, because {cause}.")
     adjusted = metrics["aauc"].value if "aauc" in metrics else None
     if adjusted is not None and auc - adjusted > _POOLED_GAP and measured.has_own_scores:
         yield Notice(

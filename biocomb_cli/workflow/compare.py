@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 
 from biocomb_cli.config.loading import Config, ConfigSource, load_config
 from biocomb_cli.config.section import to_plain
-from biocomb_cli.engine.measures.contrast import paired_difference
-from biocomb_cli.engine.measures.intervals import Estimate
-from biocomb_cli.engine.measures.performance import Performance, Precision, Sample, assess
+from biocomb_cli.engine.measures.performance import Performance, Precision, assess
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.methods.logistic import Logistic, RobustLogistic
 from biocomb_cli.engine.methods.npi.findings import marker_beats_combination
@@ -15,7 +13,8 @@ from biocomb_cli.engine.methods.su_liu import SuLiu
 from biocomb_cli.engine.problem import Progress, no_progress
 from biocomb_cli.engine.targets import Range, Rule
 from biocomb_cli.engine.training.train import Recipe, Trained, train
-from biocomb_cli.engine.validation.validate import apparent_sample, validate
+from biocomb_cli.engine.validation.comparison import Difference, held_out_difference
+from biocomb_cli.engine.validation.validate import Validated, apparent_sample, validate
 from biocomb_cli.errors import BiocombError, ConfigError, DataError, FitError, Notice
 from biocomb_cli.results import warnings
 from biocomb_cli.results.comparison import Comparison, Standing
@@ -37,9 +36,8 @@ class _Entry:
     error: BiocombError | None = None
     trained: Trained | None = None
     train: Performance | None = None
-    cv: Performance | None = None
+    validated: Validated | None = None
     test: Performance | None = None
-    samples: Sequence[Sample] = ()  # on which it is paired with the reference
 
 
 def compare(
@@ -85,7 +83,7 @@ def compare(
                 f"{len(validated.failures)} of {plan.refits} refits failed. {validated.failures[0]}"
             )
         else:
-            entry.cv, entry.samples = validated.performance, validated.samples or entry.samples
+            entry.validated = validated
     if all(entry.error for entry in entries):
         raise entries[0].error or FitError()
     notices = [
@@ -108,6 +106,8 @@ def compare(
         failed_refits=failed_refits,
         metric=metric,
         entries=[_standing(entry, reference, metric, precision.level) for entry in entries],
+        reference=reference.label,
+        unlisted_markers=0,
         precision=precision,
     )
     if metric == "npi_auc_lower" and config.method.bounds() == "cells":
@@ -168,8 +168,7 @@ def _fit(entry: _Entry, study: Study, test: Study | None, precision: Precision) 
     targets, quick = entry.recipe.targets, replace(precision, resamples=0)
     try:
         trained = train(entry.recipe, study.data, final=True)
-        entry.samples = [apparent_sample(trained, study.data)]
-        entry.train = assess(entry.samples[0], targets, precision)
+        entry.train = assess(apparent_sample(trained, study.data), targets, precision)
         entry.test = assess(apparent_sample(trained, test.data), targets, quick) if test else None
         entry.trained = trained
     except BiocombError as error:
@@ -177,15 +176,15 @@ def _fit(entry: _Entry, study: Study, test: Study | None, precision: Precision) 
 
 
 def _standing(entry: _Entry, reference: _Entry, metric: str, level: float) -> Standing:
-    own, baseline = (e.cv.metrics[metric].value if e.cv else None for e in (entry, reference))
-    difference = Estimate(None)
-    if own is not None and baseline is not None:
-        pairs = list(zip(entry.samples, reference.samples, strict=True))
-        difference = paired_difference(own - baseline, pairs, metric, entry.recipe.targets, level)
-    reached = {"train": entry.train, "cv": entry.cv, "test": entry.test}
-    performances = {sample: found for sample, found in reached.items() if found}
+    own, found = entry.validated, Difference(Estimate(None), None)
+    if own and reference.validated:
+        found = held_out_difference(own, reference.validated, metric, entry.recipe.targets, level)
+    reached = {"train": entry.train, "cv": own and own.performance, "test": entry.test}
+    performances = {sample: each for sample, each in reached.items() if each}
     error = str(entry.error) if entry.error else None
-    return Standing(entry.label, entry.kind, entry.recipe, performances, difference, error)
+    return Standing(
+        entry.label, entry.kind, entry.recipe, performances, found.estimate, found.p_value, error
+    )
 
 
 def _entry_notices(entries: Sequence[_Entry]) -> Iterator[Notice]:

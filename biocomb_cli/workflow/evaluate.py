@@ -9,12 +9,13 @@ from biocomb_cli.config.reading import reading_options
 from biocomb_cli.errors import ConfigError, Notice
 from biocomb_cli.model.assumed_limits import assumed_limits
 from biocomb_cli.model.drift import drift_notices
+from biocomb_cli.model.manifest import folder_notices
 from biocomb_cli.model.model import Model
 from biocomb_cli.model.model_file import is_config, load_model
 from biocomb_cli.results import warnings
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.measured import Measured
-from biocomb_cli.results.run import Provenance
+from biocomb_cli.results.run import Provenance, fingerprint
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
 from biocomb_cli.workflow.result import Result
@@ -49,7 +50,7 @@ def evaluate(
         method=loaded.method,
         targets=loaded.targets,
         data=study.account,
-        notices=tuple(new_data_notices(loaded, study)),
+        notices=(*folder_notices(loaded.files), *new_data_notices(loaded, study)),
         provenance=Provenance.of(study.sha256(), loaded.precision.seed),
         model=loaded,
         samples=[Measured.of("test", loaded, study.data)],
@@ -58,6 +59,12 @@ def evaluate(
 
 
 def new_data_notices(model: Model, study: Study) -> Iterator[Notice]:
+    hashes = {
+        "data_sha256": study.sha256(),
+        "rows_hash": fingerprint(study.data, model.layout.columns),
+    }
+    if any(model.provenance.get(key) == own for key, own in hashes.items()):
+        yield warnings.evaluated_on_training(study.account.source)
     yield from drift_notices(
         model.profiles, model.scorer.preprocessor, study.data.cells, study.account.source
     )

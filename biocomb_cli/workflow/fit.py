@@ -15,7 +15,7 @@ from biocomb_cli.model.model import Model
 from biocomb_cli.results import warnings
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.measured import Measured
-from biocomb_cli.results.run import Provenance
+from biocomb_cli.results.run import Provenance, fingerprint
 from biocomb_cli.results.summary import strict
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
@@ -51,9 +51,9 @@ def fit(
     notices = [*study.notices, *_fit_notices(model, study, trained), *plan_notices]
     notices += warnings.failed_resamples(validated.failures, plan)
     if validated.performance:
-        first_repeat = next(iter(validated.samples), None)
-        samples.append(Measured("cv", study.data, validated.performance, first_repeat))
+        samples.append(Measured("cv", study.data, validated.performance, validated.samples))
         notices += warnings.overfitting(model, *samples)
+        notices += warnings.bootstrap_optimistic(validated)
     if test:
         samples.append(Measured.of("test", model, test.data))
         notices += new_data_notices(model, test)
@@ -88,6 +88,7 @@ def _model(config: Config, study: Study, trained: Trained, provenance: Provenanc
             for code, rows in rows_by_center(data.centers)
         }
     reached = {"objective": solution.objective, "converged": solution.converged}
+    rows_hash = fingerprint(data, study.layout.columns)
     return Model(
         method=config.method,
         layout=study.layout,
@@ -99,7 +100,7 @@ def _model(config: Config, study: Study, trained: Trained, provenance: Provenanc
         confidence=config.threshold.confidence,
         precision=recipes.precision_of(config),
         profiles=learn_profiles(trained.scorer.preprocessor, data),
-        provenance=strict({**vars(provenance), "fit": reached}),
+        provenance=strict({**vars(provenance), "rows_hash": rows_hash, "fit": reached}),
     )
 
 

@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 
 from biocomb_cli import compare, fit
-from biocomb_cli.engine.measures.intervals import normal_quantile
 from biocomb_cli.errors import ConfigError
 from tests import samples
-from tests.oracles import delong_test
 from tests.samples import pima, pima_config
 
 
@@ -41,21 +39,6 @@ def test_a_real_gain_is_called_clear(target, metric):
     assert summary["ranked_by"] == metric
     assert table["rank"]["maxtpr"] < table["rank"]["logistic"]
     assert "maxtpr" in summary["verdict"]["clearly_better"]
-
-
-def test_the_interval_of_an_auc_difference_is_delongs():
-    config = pima_config(markers=["glu", "bmi"], validation={"scheme": "bootstrap", "resamples": 5})
-    row, frame = ranking(config)[0].loc["bmi alone"], pima()
-    result = fit(pima_config(markers=["glu", "bmi"]))
-    z, _ = delong_test(
-        frame["bmi"].to_numpy(),
-        result.model.predict(frame)["score"].to_numpy(),
-        (frame["type"] == "Yes").to_numpy(),
-    )
-    error = (row["train"] - samples.values(result.summary)["auc"]) / z
-    assert row["difference_upper"] - row["difference"] == pytest.approx(
-        normal_quantile(0.95) * error
-    )
 
 
 @pytest.mark.parametrize(
