@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from biocomb_cli.config.loading import Config, ConfigSource, load_config
 from biocomb_cli.config.section import to_plain
+from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.engine.measures.performance import Performance, Precision, assess
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.methods.logistic import Logistic, RobustLogistic
