@@ -1,7 +1,6 @@
 """Logistic regression on one variable, with weighted rows and targets anywhere from 0 to 1."""
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from biocomb_cli.engine.arrays import Bools, Floats
@@ -42,6 +41,8 @@ def fit_line(values: Floats, targets: Floats, weights: Floats) -> tuple[float, f
 
 def fit_intercept(offsets: Floats, targets: Floats, weights: Floats) -> float:
     """a of logit P = a + offset, at which the mean of P is that of the targets."""
+    from scipy.optimize import brentq
+
     share = float(np.average(targets, weights=weights))
 
     def excess(intercept: float) -> float:

@@ -2,12 +2,19 @@
 p <- predict(f, test, type = "response"); L <- qlogis(p); y <- test$type == "Yes".
 """
 
+from dataclasses import astuple
+
 import numpy as np
 import pytest
 from scipy.special import expit, logit
 
 from biocomb_cli.engine.measures.log_odds import fit_line
-from biocomb_cli.engine.measures.risk import risk_metrics
+from biocomb_cli.engine.measures.risk import (
+    benefit_of_rates,
+    net_benefit,
+    risk_groups,
+    risk_metrics,
+)
 from tests.glm_risks import TRAINING_SHARE, pima_risks
 
 ROWS = np.arange(200)
@@ -60,3 +67,44 @@ def test_the_line_solves_the_score_equations_at_any_scale(scale, wild):
     intercept, slope = fit_line(scale * (values + 1000), outcome, np.ones(200))
     residuals = outcome - expit(intercept + slope * scale * (values + 1000))
     assert [residuals.sum(), residuals @ values] == pytest.approx([0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("prevalence", "benefits", "treat_all"),
+    [
+        (0.34, [0.333333333, 0.23625, 0.105, 0.045], [0.333333333, 0.175, -0.32, -5.6]),
+        (
+            0.02,
+            [0.01010101, -0.077012032, -0.122165775, 0.002647059],
+            [0.01010101, -0.225, -0.96, -8.8],
+        ),
+    ],
+)
+def test_net_benefit_is_that_of_dcurves(prevalence, benefits, treat_all):
+    """dcurves 1.1.7: dca(frame, "y", ["p"], thresholds=[.01, .2, .5, .9], prevalence=…)"""
+    places = [0, 19, 49, 89]
+    assert net_benefit(*pima_risks(), prevalence)[places] == pytest.approx(benefits)
+    assert benefit_of_rates(1, 1, prevalence)[places] == pytest.approx(treat_all)
+
+
+def test_a_risk_equal_to_the_threshold_is_acted_on():
+    benefits = net_benefit(np.array([0.2, 0.05]), np.array([True, False]), 0.5)
+    assert benefits[[19, 20]].tolist() == [0.5, 0]
+
+
+@pytest.mark.parametrize("prevalence", [None, 0.02])
+def test_risk_groups_are_tenths_with_weighted_means(prevalence):
+    risk, is_case = pima_risks()
+    groups = risk_groups(risk, is_case, None, prevalence, 0.95)
+    weights = np.where(is_case, 0.02 / 68, 0.98 / 132) if prevalence else np.ones(200)
+    for group, rows in zip(groups, np.argsort(risk).reshape(10, 20), strict=True):
+        means = [np.average(x[rows], weights=weights[rows]) for x in (risk, is_case)]
+        assert [group.predicted, group.observed.value, group.rows] == pytest.approx([*means, 20])
+        assert 0 <= group.observed.lower <= group.observed.value <= group.observed.upper <= 1
+
+
+def test_equal_risks_share_a_group_and_copies_of_a_row_add_no_precision():
+    """prop.test(3, 10, correct = FALSE)$conf.int is 0.1077913 to 0.6032219."""
+    subjects = ROWS[:40] // 4
+    [group] = risk_groups(np.full(40, 0.3), subjects < 3, subjects, None, 0.95)
+    assert astuple(group.observed) == pytest.approx((0.3, 0.1077913, 0.6032219), abs=1e-7)
