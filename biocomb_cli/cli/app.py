@@ -1,5 +1,6 @@
 """The `biocomb` command, and the one place where errors become exit codes."""
 
+import gc
 import os
 import signal
 import sys
@@ -78,4 +79,8 @@ def main() -> None:
     # The matrices are small: BLAS threads would only cost time, also at start-up.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    sys.exit(run(sys.argv[1:]))
+    # Imports and figures make many objects that live on, which the collector need not walk.
+    gc.set_threshold(100_000)
+    code = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(code)

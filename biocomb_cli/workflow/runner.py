@@ -1,15 +1,24 @@
 """Running refits: in this process, in worker processes, or on a Dask cluster.
 
-Every refit runs with one BLAS thread, so that the results do not depend on where it runs.
+Results come lazily and in the order of their tasks, and only a few batches are ever under way, so
+memory does not grow with the number of refits. Every refit runs with one BLAS thread, so that the
+results do not depend on where it runs.
 """
 
 import logging
+import multiprocessing
+import os
+import pickle
 import signal
+import sys
+import threading
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -20,21 +29,31 @@ from biocomb_cli.errors import BiocombError, ConfigError, FitError
 
 Job = Callable[[Any], Any]
 WORTH_WORKERS = 5.0  # seconds of work; workers take a second or two to start
+WORKER_SECONDS = 30  # for which a cluster may be without workers
+LARGEST_BATCH = 32  # tasks
+BATCHES_A_WORKER = 3  # under way, or done and not yet taken
 _CONNECT_SECONDS = 3
-_WORKER_SECONDS = 30
 _LABEL = "Refitting"
 
 
 @contextmanager
 def refitting(jobs: int | None, scheduler: str | None, progress: Progress) -> Iterator[Runner]:
-    """A runner. A cluster is reached at once, so that a wrong address costs no fit."""
+    """A runner, whose results must be taken within this context.
+
+    A cluster is reached at once, so that a wrong address costs no fit.
+    """
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
-        yield (
-            _OnCluster(stack.enter_context(_connect(scheduler)), progress)
-            if scheduler
-            else _Local(jobs, progress)
-        )
+        local = _Local(jobs, stack)
+        place = _OnCluster(stack.enter_context(_connect(scheduler)), local) if scheduler else local
+
+        def run(job: Job, tasks: Sequence[Any]) -> Iterator[Any]:
+            progress(_LABEL, 0, len(tasks))
+            for done, result in enumerate(place.results(job, tasks), 1):
+                progress(_LABEL, done, len(tasks))
+                yield result
+
+        yield run
 
 
 def _run_batch(job: Job, tasks: Sequence[Any]) -> list[Any]:
@@ -42,50 +61,115 @@ def _run_batch(job: Job, tasks: Sequence[Any]) -> list[Any]:
         return [job(task) for task in tasks]
 
 
-def _batches(tasks: Sequence[Any], workers: int) -> list[Sequence[Any]]:
-    size = max(1, len(tasks) // (16 * workers))
-    return [tasks[start : start + size] for start in range(0, len(tasks), size)]
+def _futures(
+    submit: Callable[[Sequence[Any]], Any], tasks: Sequence[Any], workers: int
+) -> Iterator[Any]:
+    """A future for each batch of the tasks, submitted only a little ahead of its turn."""
+    size = min(max(1, len(tasks) // (16 * workers)), LARGEST_BATCH)
+    ahead: deque[Any] = deque()
+    for start in range(0, len(tasks), size):
+        ahead.append(submit(tasks[start : start + size]))
+        if len(ahead) >= BATCHES_A_WORKER * workers:
+            yield ahead.popleft()
+    while ahead:
+        yield ahead.popleft()
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Local:
     jobs: int | None  # None: one for each core
-    progress: Progress
+    stack: ExitStack  # which stops the workers
+    pool: Any = None
+    workers: int = 0
 
-    def __call__(self, job: Job, tasks: Sequence[Any]) -> list[Any]:
-        results: list[Any] = []
-        began = time.monotonic()
-        while len(results) < len(tasks):
-            self.progress(_LABEL, len(results), len(tasks))
-            left = len(tasks) - len(results)
-            expected = (time.monotonic() - began) * left / max(len(results), 1)
-            if results and self.jobs != 1 and left > 1 and expected >= WORTH_WORKERS:
-                self._in_workers(job, tasks, results)
-            else:
-                results.append(job(tasks[len(results)]))
-        self.progress(_LABEL, len(tasks), len(tasks))
-        return results
+    def results(self, job: Job, tasks: Sequence[Any]) -> Iterator[Any]:
+        spent = 0.0
+        for done, task in enumerate(tasks):
+            left = len(tasks) - done
+            if done and left > 1 and spent * left / done >= WORTH_WORKERS and self._started(left):
+                yield from self._from_workers(job, tasks[done:])
+                return
+            began = time.monotonic()
+            result = job(task)
+            spent += time.monotonic() - began
+            yield result
 
-    def _in_workers(self, job: Job, tasks: Sequence[Any], results: list[Any]) -> None:
+    def _started(self, most: int) -> bool:
+        """Start the workers, unless they run already or this process must do without."""
+        if not self.workers:
+            alone = self.jobs == 1 or multiprocessing.current_process().daemon
+            self.workers = 1 if alone else min(self.jobs or _cores(), most)
+            if self.workers > 1:
+                self.pool = self.stack.enter_context(_worker_pool(self.workers))
+        return self.pool is not None
+
+    def _from_workers(self, job: Job, tasks: Sequence[Any]) -> Iterator[Any]:
         from concurrent.futures.process import BrokenProcessPool
 
-        from joblib import Parallel, cpu_count, delayed
-
-        left = tasks[len(results) :]
-        workers = min(self.jobs or cpu_count(), len(left))
-        # Ctrl-C reaches the whole process group. Only this process should act on it.
-        quiet = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-        parallel = Parallel(workers, return_as="generator", batch_size=1, max_nbytes=None, **quiet)
-        calls = (delayed(_run_batch)(job, batch) for batch in _batches(left, workers))
         try:
-            with warnings.catch_warnings(action="ignore"), closing(parallel(calls)) as batches:
-                for batch in batches:
-                    results += batch
-                    self.progress(_LABEL, len(results), len(tasks))
+            for future in _futures(partial(self.pool.submit, _run_batch, job), tasks, self.workers):
+                yield from future.result()
         except BrokenProcessPool as error:
             raise FitError(
                 "A worker process died, perhaps for lack of memory. Try --jobs 1."
             ) from error
+
+
+def _cores() -> int:
+    from joblib import cpu_count  # which, unlike os.cpu_count, heeds a container's quota
+
+    return int(cpu_count())
+
+
+@contextmanager
+def _worker_pool(workers: int) -> Iterator[Any]:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    lifeline, held_end = multiprocessing.Pipe(duplex=False)
+    one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    with lifeline, held_end:
+        pool = ProcessPoolExecutor(
+            workers, initializer=_begin_work, initargs=(lifeline,), env=one_thread
+        )
+        try:
+            with _stops_deferred():
+                pool.submit(int)  # the first task starts every worker
+            yield pool
+        finally:
+            with _stops_deferred():
+                held_end.close()  # loky's own kill_workers trips over tasks that are still queued
+                pool.shutdown()
+
+
+def _begin_work(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and end when it does, which closes its end of the pipe."""
+
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+@contextmanager
+def _stops_deferred() -> Iterator[None]:
+    """Act on Ctrl-C and SIGTERM only afterwards. A process started meanwhile is deaf to Ctrl-C."""
+    with ExitStack() as stack:
+        caught: list[int] = []
+        stack.callback(lambda: signal.raise_signal(caught[0]) if caught else None)
+        if threading.current_thread() is threading.main_thread():
+            for stop in (signal.SIGINT, signal.SIGTERM):
+                handler = signal.signal(stop, lambda number, _: caught.append(number))
+                stack.callback(signal.signal, stop, handler or signal.SIG_DFL)
+        if sys.platform != "win32":
+            from multiprocessing import resource_tracker
+
+            resource_tracker.ensure_running()  # whose start would lift the block
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
 
 
 @contextmanager
@@ -105,33 +189,60 @@ def _connect(address: str) -> Iterator[Any]:
             "give its address as tcp://HOST:PORT."
         ) from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise ConfigError(
-                f"The Dask cluster at {address} has no workers. Start some."
-            ) from None
+        if not _has_workers(client):
+            raise ConfigError(f"The Dask cluster at {address} has no workers. Start some.")
         yield client
 
 
-@dataclass(frozen=True)
-class _OnCluster:
-    client: Any
-    progress: Progress
+def _has_workers(client: Any) -> bool:
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError:
+        return False
+    return True
 
-    def __call__(self, job: Job, tasks: Sequence[Any]) -> list[Any]:
-        results: list[Any] = []
+
+@dataclass
+class _OnCluster:
+    """If the cluster loses every worker, and none joins in time, this machine does the rest."""
+
+    client: Any
+    fallback: _Local
+    deserted: bool = False
+
+    def results(self, job: Job, tasks: Sequence[Any]) -> Iterator[Any]:
+        done = 0
+        for batch in () if self.deserted else self._batches(job, tasks):
+            done += len(batch)
+            yield from batch
+        yield from self.fallback.results(job, tasks[done:])
+
+    def _batches(self, job: Job, tasks: Sequence[Any]) -> Iterator[list[Any]]:
+        from distributed.protocol.pickle import dumps
+
         try:
-            [shared] = self.client.scatter([job], broadcast=True, hash=False)
-            batches = _batches(tasks, max(1, sum(self.client.nthreads().values())))
-            for future in [self.client.submit(_run_batch, shared, b, pure=False) for b in batches]:
-                results += future.result()
-                self.progress(_LABEL, len(results), len(tasks))
+            # As a task, the job stays with the scheduler. Scattered, it would die with a worker.
+            with warnings.catch_warnings(action="ignore"):  # of a large graph
+                shared = self.client.submit(pickle.loads, dumps(job), pure=False)
+            submit = partial(self.client.submit, _run_batch, shared, pure=False)
+            for future in _futures(submit, tasks, max(1, sum(self.client.nthreads().values()))):
+                if (batch := self._awaited(future)) is None:
+                    return
+                yield batch
         except BiocombError:
             raise
-        except Exception as error:  # a lost worker, a lost scheduler, a missing package, …
+        except Exception as error:  # a lost scheduler, a missing package, …
             raise FitError(
                 f"The refits failed on the Dask cluster ({type(error).__name__}: {error}). Check "
                 "that it is still running and that every worker has this version of biocomb."
             ) from error
-        return results
+
+    def _awaited(self, future: Any) -> list[Any] | None:
+        while not self.deserted:
+            try:
+                return list(future.result(timeout=1))
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                self.deserted = not _has_workers(self.client)
+        return None

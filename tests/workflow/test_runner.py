@@ -3,7 +3,9 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
+from contextlib import contextmanager, suppress
 
 import psutil
 import pytest
@@ -12,27 +14,88 @@ from distributed import LocalCluster
 
 from biocomb_cli import fit
 from biocomb_cli.engine.problem import no_progress
+from biocomb_cli.errors import FitError
 from biocomb_cli.workflow import runner
 from tests import samples
 
 CONFIG = samples.pima_config({"name": "maxtpr", "fpr": 0.1}, validation={"repeats": 2})
 
 
-def test_results_do_not_depend_on_where_the_refits_run(monkeypatch):
-    def processes():
-        with runner.refitting(2, None, no_progress) as run:
-            return set(run(lambda _: os.getpid(), range(8)))
+@contextmanager
+def cluster_of(workers):
+    options = {"processes": False, "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", **options) as made:
+        yield made
 
+
+class Watched(list):
+    """Tasks that know how far they have been read."""
+
+    reached = 0
+
+    def __getitem__(self, part):
+        taken = Watched(super().__getitem__(part))
+        if part.stop is None:
+            self.rest = taken
+        self.reached = part.stop
+        return taken
+
+
+def test_results_do_not_depend_on_where_the_refits_run(monkeypatch):
     alone = fit(CONFIG, jobs=1).summary
-    assert processes() == {os.getpid()}
     monkeypatch.setattr(runner, "WORTH_WORKERS", 0)
-    assert len(processes()) > 1
     assert fit(CONFIG, jobs=2).summary == alone
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+    with cluster_of(2) as cluster:
         assert fit(CONFIG, scheduler=cluster.scheduler_address).summary == alone
         assert cluster.scheduler.n_tasks >= 10
+
+
+def test_quick_work_stays_in_this_process_and_waits_to_be_asked_for():
+    done = []
+    with runner.refitting(2, None, no_progress) as run:
+        results = run(lambda task: done.append(task) or -task, range(1000))
+        assert (next(results), next(results), done) == (0, -1, [0, 1])
+
+
+def test_workers_keep_the_order_and_stay_only_a_little_ahead(monkeypatch):
+    monkeypatch.setattr(runner, "WORTH_WORKERS", 0)
+    tasks = Watched(range(5000))
+    with runner.refitting(2, None, no_progress) as run:
+        for place, (task, process) in enumerate(run(lambda task: (task, os.getpid()), tasks)):
+            assert (task, process == os.getpid()) == (place, place == 0)
+            assert place == 0 or tasks.rest.reached - place <= 200
+        assert place == 4999
+        with pytest.raises(FitError, match="A worker process died"):
+            list(run(lambda task: task and os._exit(1), range(5)))
+
+
+@pytest.mark.parametrize("replaced", [True, False])
+def test_a_run_survives_the_loss_of_its_only_dask_worker(monkeypatch, replaced):
+    def job(task):
+        return task, threading.current_thread().name == "MainThread"
+
+    with (
+        cluster_of(1) as cluster,
+        runner.refitting(1, cluster.scheduler_address, no_progress) as run,
+    ):
+        results = run(job, range(40))
+        found = [next(results)]
+        [worker] = cluster.workers.values()
+        cluster.sync(worker.close)  # unlike retiring, this hands nothing over
+        if replaced:
+            cluster.scale(2)
+        else:
+            monkeypatch.setattr(runner, "WORKER_SECONDS", 0.1)
+        found += results
+    assert [task for task, _ in found] == list(range(40))
+    assert (found[0][1], found[-1][1]) == (False, not replaced)
+
+
+def test_a_cluster_without_workers_is_a_clear_error(biocomb, monkeypatch):
+    monkeypatch.setattr(runner, "WORKER_SECONDS", 0.1)
+    with cluster_of(0) as cluster:
+        ran = biocomb("fit", CONFIG, "--scheduler", cluster.scheduler_address)
+    assert (ran.code, "has no workers" in ran.err) == (2, True)
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(biocomb):
@@ -48,20 +111,39 @@ def test_a_missing_extra_is_named(biocomb, monkeypatch):
     assert (ran.code, "biocomb[cluster]" in ran.err) == (2, True)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_stopping_a_run_stops_its_workers_and_keeps_earlier_results(tmp_path, stop):
+def busy_workers(parent, seconds):
+    found = 0
+    for child in psutil.Process(parent).children():
+        with suppress(psutil.Error):
+            found += "LokyProcess" in str(child.cmdline()) and child.cpu_times().user >= seconds
+    return found
+
+
+@pytest.mark.parametrize(
+    ("stop", "worked"),
+    [(signal.SIGINT, 0.05), (signal.SIGINT, 0.8), (signal.SIGTERM, 0.05), (signal.SIGKILL, 0.8)],
+)
+def test_stopping_a_run_stops_its_workers_and_keeps_earlier_results(tmp_path, stop, worked):
     fit(samples.pima_config()).save(tmp_path / "out")
     before = {path: path.read_bytes() for path in (tmp_path / "out").iterdir()}
-    (tmp_path / "long.yaml").write_text(yaml.safe_dump(CONFIG | {"validation": {"repeats": 2000}}))
-    command = [*samples.PROGRAM, "fit", "long.yaml", "--out", "out", "--jobs", "2"]
+    (tmp_path / "long.yaml").write_text(yaml.safe_dump(CONFIG | {"validation": {"repeats": 1000}}))
+    # A shell starts its background jobs, and so perhaps these tests, with SIGINT ignored.
+    program = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from biocomb_cli.cli.app import main; main()"
+    )
+    command = [sys.executable, "-c", program, "fit", "long.yaml", "--out", "out", "--jobs", "2"]
     with subprocess.Popen(
         command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as run:
-        children = []
-        while sum(child.cpu_times().user > 0.3 for child in children) < 2 and run.poll() is None:
-            time.sleep(0.05)
-            children = psutil.Process(run.pid).children()
-        (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)
-        complaints = run.communicate(timeout=60)[1]  # the pipe closes when every worker has gone
-    assert (run.returncode, complaints.strip()) == (128 + stop, "")
+        try:
+            while run.poll() is None and busy_workers(run.pid, worked) < 2:
+                time.sleep(0.02)
+            (os.killpg if stop == signal.SIGINT else os.kill)(run.pid, stop)
+            complaints = run.communicate(timeout=60)[1]  # the pipe closes with the last worker
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+    if stop != signal.SIGKILL:
+        assert (run.returncode, complaints.strip()) == (128 + stop, "")
     assert {path: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
