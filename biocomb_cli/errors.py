@@ -1,5 +1,6 @@
 """What can go wrong, each with its exit code, and the warnings that do not stop a run."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -43,3 +44,13 @@ class Notice:
 
     code: str
     message: str
+
+
+def first_few(notices: Iterable[Notice], most: int = 10) -> list[Notice]:
+    """Warnings of one kind, each about one marker. Thousands would bury all the others."""
+    found = list(notices)
+    if len(found) <= most:
+        return found
+    *shown, last = found[: most // 2]
+    rest = f" There are {len(found) - most // 2:,} more warnings like this, about other markers."
+    return [*shown, Notice(last.code, last.message + rest)]

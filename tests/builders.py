@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from biocomb_cli.engine.data import ABOVE, BELOW, Cells, Dataset
-from biocomb_cli.engine.problem import no_progress
 from biocomb_cli.engine.simulation.designs import DESIGNS
 from biocomb_cli.engine.targets import Targets
-from biocomb_cli.engine.terms.preprocess import MarkerPlan, Preprocessing
-from biocomb_cli.engine.training.train import Recipe, make_problem, train
+from biocomb_cli.engine.terms.learning import MarkerPlan, Preprocessing
+from biocomb_cli.engine.training.estimation import pose
+from biocomb_cli.engine.training.recipe import Recipe
+from biocomb_cli.engine.training.train import train
 
 ROOT = Path(__file__).parents[1]
 PIMA_MARKERS = ["npreg", "glu", "bp", "skin", "bmi", "ped", "age"]
@@ -50,10 +51,14 @@ def duchenne(folder):
     return dataset(frame[list(DUCHENNE_LIMITS)].T, frame["carrier"] == 1, limits=limits)
 
 
-def recipe(method, data, seed=0, targets=None, guarantee=None, transform="none", **preprocessing):
-    plans = tuple(MarkerPlan(name, transform) for name in data.cells.names)
+def recipe(method, data, seed=0, targets=None, guarantee=None, transform=None, **preprocessing):
+    plans = tuple(
+        MarkerPlan(name, transform or method.default_transform) for name in data.cells.names
+    )
     options = {
         "scale": method.default_scale,
+        "clip": method.default_clip,
+        "lenient": method.penalized,
         "intervals": method.bounds(),
         "scale_on_recorded": method.bounds() is not None,
     }
@@ -67,6 +72,4 @@ def fitted(method, data, **options):
 
 def problem(method, data):
     """What the method's `solve` would be given."""
-    steps = recipe(method, data)
-    preprocessor = steps.preprocessing.learn(data.cells)
-    return make_problem(steps, preprocessor, data, False, no_progress).standardized()
+    return pose(recipe(method, data), data)[1]

@@ -18,7 +18,7 @@ from biocomb_cli.config.data_values import (
 )
 from biocomb_cli.config.names import NameIndex, index_of
 from biocomb_cli.config.section import Section, described
-from biocomb_cli.engine.terms.preprocess import Censored
+from biocomb_cli.engine.terms.stand_ins import Censored
 
 __all__ = ["Data", "Dialect", "Layout", "Limits", "Meanings"]
 

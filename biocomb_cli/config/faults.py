@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from biocomb_cli.config.data import Limits
 from biocomb_cli.config.document import Fault, KeyPath
 from biocomb_cli.config.methods import option_names
+from biocomb_cli.config.rates import SYNONYMS, in_own_words
 from biocomb_cli.config.section import Section
 from biocomb_cli.config.sections import SECTIONS, TOP_LEVEL
 from biocomb_cli.engine.methods import METHODS
@@ -52,6 +53,7 @@ class Faults:
             keys = listing(section.model_fields)
             self.add(path, f"must be a section with the keys {keys}; got {quote(given)}.")
             return None
+        given = in_own_words(given, section.model_fields, path, self.add)
         for key in [key for key in given if key not in section.model_fields]:
             self.add((*path, str(key)), unknown_key(str(key), section.model_fields, path))
         try:
@@ -74,6 +76,7 @@ class Faults:
 
 def unknown_key(key: str, valid: Iterable[str], path: KeyPath) -> str:
     valid = list(valid)
+    valid += [SYNONYMS[known] for known in valid if known in SYNONYMS and suggest(key, SYNONYMS)]
     homes = [name for name, section in SECTIONS.items() if key in section.model_fields]
     users = [name for name in METHODS if key in ("name", *option_names(name))]
     if users and path[:1] in (("method",), ("compare",)):
@@ -82,7 +85,7 @@ def unknown_key(key: str, valid: Iterable[str], path: KeyPath) -> str:
             f"{listing(users)}."
         )
     homes = [home for home in ["method"] * bool(users) + homes if (home,) != path]
-    if key in TOP_LEVEL and path:
+    if key in TOP_LEVEL and path and not homes:
         return "unknown key here. It belongs at the top level: remove its indent."
     if homes:
         return f"unknown key here. It belongs under {' or '.join(homes)}.{suggest(key, valid)}"

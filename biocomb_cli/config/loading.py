@@ -1,36 +1,42 @@
 """From a YAML file or a mapping to a frozen, validated config."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from biocomb_cli import limits
 from biocomb_cli.config import consistency
-from biocomb_cli.config.data import Data
+from biocomb_cli.config.data import Data, Layout
 from biocomb_cli.config.data_faults import layout_faults
-from biocomb_cli.config.document import Document, KeyPath, parse
+from biocomb_cli.config.document import Document, Fault, parse
+from biocomb_cli.config.entries import Entry, read_entries, read_method, with_candidates
+from biocomb_cli.config.entry_faults import Setting, entry_faults
 from biocomb_cli.config.faults import Faults, Origins, unknown_key
-from biocomb_cli.config.methods import build_method, method_section, option_names
 from biocomb_cli.config.overrides import apply_overrides
 from biocomb_cli.config.section import to_plain
 from biocomb_cli.config.sections import (
+    OPTIONAL,
     SECTIONS,
     TOP_LEVEL,
+    Adjust,
     Metrics,
     Output,
+    Panel,
     Preprocess,
-    Seeded,
+    Scalars,
     Threshold,
     Validation,
+    Zones,
 )
 from biocomb_cli.encoding import to_utf8
-from biocomb_cli.engine.methods import METHODS
+from biocomb_cli.engine.methods.auto import Auto
 from biocomb_cli.engine.methods.base import Method
+from biocomb_cli.engine.methods.logistic import Logistic
 from biocomb_cli.engine.targets import YOUDEN, Range, Rule, Targets
+from biocomb_cli.engine.training.risk import RiskKind
 from biocomb_cli.errors import ConfigError
-from biocomb_cli.text import listing, quote, suggest
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -39,16 +45,38 @@ ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
 class Config:
     data: Data
     preprocess: Preprocess
-    method: Method
+    adjust: Adjust | None
+    panel: Panel | None
+    entry: Entry  # the method, with its preprocessing and its panel
     threshold: Threshold
+    zones: Zones | None
+    risk: RiskKind | None
     metrics: Metrics
     validation: Validation
-    compare: tuple[Method, ...] | None
+    compare: tuple[Entry, ...] | None
     output: Output
     seed: int
     targets: Targets
     file: Path | None
     origins: Origins
+
+    @property
+    def method(self) -> Method:
+        return self.entry.method
+
+    @property
+    def layout(self) -> Layout:
+        """What `data` says of the columns, and which more of them `adjust` needs."""
+        if not self.adjust:
+            return self.data.layout
+        covariates, center = self.adjust.covariates, self.adjust.center
+        return self.data.layout.changed(covariates=covariates, adjusts_center=center)
+
+    def check_markers(self, markers: Sequence[str]) -> None:
+        """Raise the faults that had to wait until a file resolved the pattern in data.markers."""
+        if not self.data.listed_markers:
+            setting = _setting(self.data, self.adjust, self.validation, markers)
+            Faults(self.origins, _entry_faults(self.entry, self.compare, setting)).raise_any()
 
     def path_of(self, section: str, key: str) -> Path | None:
         """A path key, relative to the config file or, if it came by `--set`, to where we are."""
@@ -69,17 +97,21 @@ class Config:
 
     def resolved(self) -> dict[str, Any]:
         """The config with every default filled in."""
-        plain = {name: getattr(self, name).plain() for name in SECTIONS}
+        plain = {name: section.plain() for name in SECTIONS if (section := getattr(self, name))}
         rule, area = self.targets.rule, self.targets.area
         guarantee = ("confidence", "holdout") if self.threshold.confidence else ()
-        plain["threshold"] = {rule.kind: rule.target or True}
+        plain["threshold"] = {rule.kind: True if rule.target is None else rule.target}
         plain["threshold"] |= {key: getattr(self.threshold, key) for key in guarantee}
         plain["metrics"] = {area.axis: [area.low, area.high], **plain["metrics"]}
-        plain["preprocess"].setdefault("scale", self.method.default_scale)
-        plain |= {"method": to_plain(self.method.options()), "seed": self.seed}
+        if not isinstance(self.method, Auto):  # each of its candidates has its own defaults
+            plain["preprocess"] = self.preprocess.resolved(self.method)
+        if self.panel:
+            plain["panel"]["max_size"] = self.panel.largest
+        rest: dict[str, Any] = {"method": to_plain(self.method.options()), "seed": self.seed}
+        rest |= {"risk": self.risk} if self.risk else {}
         if self.compare is not None:
-            plain["compare"] = [to_plain(method.options()) for method in self.compare]
-        return {key: plain[key] for key in TOP_LEVEL if key in plain}
+            rest["compare"] = [entry.plain(self.entry) for entry in self.compare]
+        return {key: (plain | rest)[key] for key in TOP_LEVEL if key in plain | rest}
 
 
 def load_config(source: ConfigSource | Config, overrides: Sequence[str] = ()) -> Config:
@@ -120,80 +152,81 @@ def _validate(content: Mapping[str, Any], faults: Faults, file: Path | None) -> 
         faults.add((str(key),), unknown_key(str(key), TOP_LEVEL, ()))
     parts: dict[str, Any] = {
         name: faults.validate(section, content.get(name), (name,))
+        if name not in OPTIONAL or content.get(name) is not None
+        else None
         for name, section in SECTIONS.items()
     }
-    seeded = faults.validate(Seeded, {"seed": content.get("seed")}, ())
-    data, threshold, metrics = parts["data"], parts["threshold"], parts["metrics"]
-    method = _method(content.get("method"), ("method",), data, faults)
+    if parts["adjust"] and not (parts["adjust"].center or parts["adjust"].covariates):
+        parts["adjust"] = None
+    scalars = faults.validate(Scalars, {key: content.get(key) for key in Scalars.model_fields}, ())
+    threshold, metrics = parts["threshold"], parts["metrics"]
+    method = read_method(content.get("method"), ("method",), faults)
     targets = _targets(method, threshold, metrics) if method and threshold and metrics else None
-    compare = _compared(content.get("compare"), data, targets, faults)
-    if data:
-        faults.found += layout_faults(data)
-    if data and parts["preprocess"]:
-        faults.found += consistency.preprocess_faults(data, parts["preprocess"])
-    if data and parts["validation"]:
-        faults.found += consistency.validation_faults(data, parts["validation"])
-    if threshold:
-        faults.found += consistency.threshold_faults(threshold, targets.rule if targets else None)
-    if metrics:
-        faults.found += consistency.metrics_faults(metrics)
+    # A stand-in for what is faulty lets the faults of the rest be found in the same run.
+    aim = targets or Targets.implied_by(None)
+    entry = Entry(method or Logistic(), parts["preprocess"] or Preprocess(), parts["panel"])
+    entry, compare = with_candidates(entry, ("method",), aim, faults), content.get("compare")
+    if compare is not None:
+        compare = read_entries(compare, ("compare",), entry, aim, faults)
+    risk = scalars.risk if scalars and scalars.risk != "none" else None
+    faults.found += _section_faults(parts, targets)
+    if method:
+        faults.found += consistency.output_faults(
+            entry, {"zones": bool(parts["zones"]), "risk": bool(risk)}
+        )
+    if method and threshold and threshold.value is not None:
+        faults.found += consistency.given_cut_off_faults(entry, parts["adjust"])
+    if data := parts["data"]:
+        setting = _setting(data, parts["adjust"], parts["validation"], data.listed_markers)
+        faults.found += _entry_faults(entry, compare, setting)
     faults.raise_any()
-    assert method and targets and seeded
-    rest = {"seed": seeded.seed, "targets": targets, "file": file, "origins": faults.origins}
-    parts |= rest
-    return Config(method=method, compare=compare, **parts)
+    assert targets and scalars
+    parts |= {"seed": scalars.seed, "targets": targets, "file": file, "origins": faults.origins}
+    return Config(entry=entry, compare=compare, risk=risk, **parts)
+
+
+def _section_faults(parts: Mapping[str, Any], targets: Targets | None) -> Iterator[Fault]:
+    """A section that is not valid itself is None, and is held against nothing."""
+    if data := parts["data"]:
+        yield from layout_faults(data, parts["adjust"].covariates if parts["adjust"] else ())
+        for name, find in (
+            ("preprocess", consistency.preprocess_faults),
+            ("adjust", consistency.adjust_faults),
+            ("validation", consistency.validation_faults),
+        ):
+            yield from find(data, parts[name]) if parts[name] else ()
+    if parts["threshold"]:
+        yield from consistency.threshold_faults(
+            parts["threshold"], targets.rule if targets else None
+        )
+    if parts["metrics"]:
+        yield from consistency.metrics_faults(parts["metrics"])
+
+
+def _setting(
+    data: Data, adjust: Adjust | None, validation: Validation | None, markers: Sequence[str]
+) -> Setting:
+    leaves_out_centers = validation is not None and validation.scheme == "center"
+    return Setting(markers, bool(data.center), adjust, leaves_out_centers)
+
+
+def _entry_faults(
+    entry: Entry, compare: Sequence[Entry] | None, setting: Setting
+) -> Iterator[Fault]:
+    yield from entry_faults(entry, ("method",), setting)
+    for index, other in enumerate(compare or ()):
+        yield from entry_faults(other, ("compare", index), setting, entry)
 
 
 def _targets(method: Method, threshold: Threshold, metrics: Metrics) -> Targets:
     targets = Targets.implied_by(method.goal())
     if threshold.youden:
         targets = replace(targets, rule=YOUDEN)
+    if threshold.value is not None:
+        targets = replace(targets, rule=Rule("value", threshold.value))
     for axis in ("fpr", "tpr"):
         if rate := getattr(threshold, axis):
             targets = replace(targets, rule=Rule(axis, rate))
         if ends := getattr(metrics, axis):
             targets = replace(targets, area=Range(axis, *ends))
     return targets
-
-
-def _method(
-    given: Any, path: KeyPath, data: Data | None, faults: Faults, inherit: Targets | None = None
-) -> Method | None:
-    """The method. With `inherit`, one that takes a rate and has none aims at those targets."""
-    given = dict(given) if isinstance(given, Mapping) else {"name": given}
-    name = given["name"] = str(given.get("name") or "").strip().lower()
-    if name not in METHODS:
-        cause = (
-            f"there is no method {quote(name)}.{suggest(name, METHODS)}"
-            if name
-            else "this key is required."
-        )
-        faults.add((*path, "name"), f"{cause} The methods are {listing(METHODS, 99)}.")
-        known = {"name", *(option for other in METHODS for option in option_names(other))}
-        for key in [key for key in given if key not in known]:
-            faults.add((*path, str(key)), unknown_key(str(key), sorted(known), path))
-        return None
-    if inherit and "fpr" in option_names(name) and not (given.get("fpr") or given.get("tpr")):
-        given |= METHODS[name].aim_at(inherit)
-    section = faults.validate(method_section(name), given, path)
-    if section is None:
-        return None
-    method = build_method(section)
-    for option, message in method.faults(data.markers, bool(data.center)) if data else ():
-        faults.add((*path, option), message)
-    return method
-
-
-def _compared(
-    given: Any, data: Data | None, targets: Targets | None, faults: Faults
-) -> tuple[Method, ...] | None:
-    if given is None:
-        return None
-    if not isinstance(given, list | tuple):
-        faults.add(("compare",), "must be a list of methods, such as [logistic, {name: su_liu}].")
-        return None
-    inherit = targets or Targets.implied_by(None)
-    methods = [
-        _method(entry, ("compare", i), data, faults, inherit) for i, entry in enumerate(given)
-    ]
-    return tuple(method for method in methods if method)

@@ -16,6 +16,7 @@ _READ_AS: dict[Any, Any] = {
     base.TprRange | None: values.TprRange | None,
     base.NumberOrAuto: values.NumberOrAuto,
     base.Numbers | None: values.Numbers | None,
+    base.Entries | None: values.Entries | None,
     dict[str, float]: dict[values.Name, values.Number],
 }
 

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from biocomb_cli import limits
 from biocomb_cli.config.document import KeyPath, parse
+from biocomb_cli.config.rates import SYNONYMS
 from biocomb_cli.errors import ConfigError
 from biocomb_cli.text import quote
 
@@ -14,7 +16,7 @@ def apply_overrides(content: Any, settings: Sequence[str]) -> tuple[Any, frozens
     for setting in [settings] if isinstance(settings, str) else settings:
         key, equals, written = setting.partition("=")
         path = tuple(key.strip().split("."))
-        if not equals or not all(path):
+        if not equals or not all(path) or len(path) > limits.CONFIG_DEPTH:
             raise ConfigError(
                 f"--set needs KEY=VALUE, such as method.fpr=0.05; got {quote(setting)}."
             )
@@ -27,8 +29,9 @@ def apply_overrides(content: Any, settings: Sequence[str]) -> tuple[Any, frozens
 
 
 def _with(content: Any, path: tuple[str, ...], value: Any) -> dict[str, Any]:
-    entries = dict(content) if isinstance(content, Mapping) else {}
+    entries: dict[Any, Any] = dict(content) if isinstance(content, Mapping) else {}
     key, inner = path[0], entries.get(path[0])
+    entries.pop(SYNONYMS.get(key), None)
     if len(path) > 1:
         shorthand = key == "method" and isinstance(inner, str)
         entries[key] = _with({"name": inner} if shorthand else inner, path[1:], value)

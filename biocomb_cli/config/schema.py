@@ -6,18 +6,32 @@ from typing import Any, Literal
 
 from pydantic import create_model
 
+from biocomb_cli.config.entries import EntryKeys
 from biocomb_cli.config.methods import method_section
-from biocomb_cli.config.sections import SECTIONS, Seeded
+from biocomb_cli.config.rates import SYNONYMS
+from biocomb_cli.config.sections import SECTIONS, Scalars
 from biocomb_cli.engine.methods import METHODS
 
 
 def json_schema() -> dict[str, Any]:
     method = reduce(operator.or_, map(method_section, METHODS), Literal[tuple(METHODS)])
+    entries = [create_model(f"{n} entry", __base__=(EntryKeys, method_section(n))) for n in METHODS]
+    entry = reduce(operator.or_, entries, Literal[tuple(METHODS)])
     keys: dict[str, Any] = {name: (section | None, None) for name, section in SECTIONS.items()}
     keys |= {
         "data": (SECTIONS["data"], ...),
         "method": (method, ...),
-        "compare": (list[method] | None, None),  # type: ignore[valid-type]
+        "compare": (list[entry] | None, None),  # type: ignore[valid-type]
     }
-    schema = create_model("biocomb config", __base__=Seeded, **keys).model_json_schema()
+    schema = create_model("biocomb config", __base__=Scalars, **keys).model_json_schema()
+    for definition in schema["$defs"].values():
+        known = definition.get("properties", {})
+        known |= {SYNONYMS[key]: _synonym(key, known[key]) for key in known if key in SYNONYMS}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _synonym(key: str, schema: dict[str, Any]) -> dict[str, Any]:
+    words = f"In place of {key}" + (", as 1 less it." if key in ("fpr", "specificity") else ".")
+    return {k: x for k, x in schema.items() if k not in ("title", "default")} | {
+        "description": words
+    }

@@ -1,14 +1,18 @@
 """The sections of a config. Each description is shown by editors that load the JSON Schema."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import PlainValidator, WithJsonSchema
 
 from biocomb_cli.config import values as v
 from biocomb_cli.config.data import Data
-from biocomb_cli.config.section import Section, described, for_marker
-from biocomb_cli.engine.terms.preprocess import Scale, Transform
+from biocomb_cli.config.data_values import ColumnNames
+from biocomb_cli.config.names import index_of
+from biocomb_cli.config.section import Section, described
+from biocomb_cli.engine.methods.base import Method
+from biocomb_cli.engine.terms.learning import Scale
+from biocomb_cli.engine.terms.transforms import Transform
 from biocomb_cli.engine.validation.validate import Scheme
 from biocomb_cli.text import listing, quote, suggest
 
@@ -35,20 +39,64 @@ Transforms = Annotated[
 
 
 class Preprocess(Section):
-    transform: Transforms = described("One transform for all markers, or one for each.", "none")
+    transform: Transforms | None = described(
+        "One transform for all markers, or one for each. By default none, or auto for additive."
+    )
     scale: Scale | None = described(
         "How markers are scaled: standard, except for the method fixed."
     )
+    clip: v.Tail | None = described(
+        "Hold each marker within these training quantiles. By default 0, or 0.01 for additive."
+    )
 
-    def transform_of(self, marker: str) -> Transform:
-        transform: Transform = for_marker(self.transform, marker, "none")
-        return transform
+    def transform_of(self, marker: str, default: Transform = "none") -> Transform:
+        if not isinstance(self.transform, Mapping):
+            return self.transform or default
+        return self.transform.get(index_of(self.transform).match(marker) or "", default)
+
+    def over(self, other: "Preprocess") -> "Preprocess":
+        """These keys, and the other's where these are not given."""
+        return other.model_copy(update={key: x for key, x in self if x is not None})
+
+    def resolved(self, method: Method) -> dict[str, Any]:
+        defaults = {"transform": method.default_transform, "scale": method.default_scale}
+        return (
+            defaults | ({"clip": method.default_clip} if method.default_clip else {}) | self.plain()
+        )
+
+
+class Adjust(Section):
+    center: bool = described("Measure each marker from the mean of its centre's controls.", False)
+    covariates: ColumnNames = described("Remove what these explain among the controls.", ())
+
+
+class Panel(Section):
+    size: v.SizeOrAuto | None = described("How many markers to choose, beside those kept.")
+    max_size: v.Positive | None = described("The largest size that is tried; by default 10.")
+    keep: ColumnNames = described("Markers that are always in, and are not counted.", ())
+    costs: dict[v.Name, v.Amount] = described("Each marker's cost; 1 if it is not listed.", {})
+    budget: v.Amount | None = described("The most that the chosen markers may cost together.")
+
+    @property
+    def largest(self) -> int:
+        """The largest size that is tried."""
+        return self.max_size or max(10, self.size if isinstance(self.size, int) else 0)
+
+    @property
+    def most_added(self) -> int:
+        return self.size if isinstance(self.size, int) else self.largest
+
+
+class Zones(Section):
+    sensitivity: v.Rate = described("That of the cut-off below which to rule out.", 0.95)
+    specificity: v.Rate = described("That of the cut-off above which to rule in.", 0.95)
 
 
 class Threshold(Section):
     fpr: v.Rate | None = described("The highest false positive rate allowed.")
     tpr: v.Rate | None = described("The lowest true positive rate allowed.")
     youden: bool = described("Maximise TPR − FPR instead.", False)
+    value: v.Number | None = described("A given cut-off on the score of the method fixed.")
     confidence: v.Rate | None = described("Guarantee the rate with this probability.")
     holdout: v.Rate = described("The share of the class that is set aside for the guarantee.", 0.5)
 
@@ -75,16 +123,26 @@ class Output(Section):
     report: bool = described("Whether to write report.html and the figures.", True)
 
 
-class Seeded(Section):
+class Scalars(Section):
+    risk: Literal["none", "validated", "fitted"] = described(
+        "Whether, and how, a score is turned into a risk.", "none"
+    )
     seed: v.Seed = described("The seed of every random choice.", 0)
 
 
 SECTIONS: dict[str, type[Section]] = {
     "data": Data,
     "preprocess": Preprocess,
+    "adjust": Adjust,
+    "panel": Panel,
     "threshold": Threshold,
+    "zones": Zones,
     "metrics": Metrics,
     "validation": Validation,
     "output": Output,
 }
-TOP_LEVEL = ("data", "preprocess", "method", *list(SECTIONS)[2:], "compare", "seed")
+OPTIONAL = ("adjust", "panel", "zones")  # each is off unless it is given
+TOP_LEVEL = (
+    *("data", "preprocess", "adjust", "panel", "method", "threshold", "zones", "risk"),
+    *("metrics", "validation", "output", "compare", "seed"),
+)

@@ -53,7 +53,7 @@ def number(value: Any) -> float:
     return result
 
 
-def _share(value: Any) -> float:
+def share(value: Any) -> float:
     """A number from 0 to 1, which may be written as a percentage."""
     percent = isinstance(value, str) and value.strip().endswith("%")
     result = number(value.strip()[:-1] if percent else value)
@@ -66,7 +66,7 @@ def _share(value: Any) -> float:
 
 
 def rate(value: Any) -> float:
-    if not 1e-12 < (result := _share(value)) < 1 - 1e-12:
+    if not 1e-12 < (result := share(value)) < 1 - 1e-12:
         raise ValueError(f"must be above 0 and below 1, such as 0.10 or 0.95; got {value}.")
     return result
 
@@ -77,7 +77,7 @@ def _range(axis: str) -> Reader:
             value = [0, value] if axis == "fpr" else [value, 1]
         if len(value) != 2:
             raise ValueError(f"must be one rate or a range such as [0, 0.2]; got {_shown(value)}.")
-        low, high = map(_share, value)
+        low, high = map(share, value)
         if high - low < 1e-9:
             fault = "is reversed. Put the lower end first" if low > high else "is empty. Widen it"
             raise ValueError(f"the range [{low:g}, {high:g}] {fault}.")
@@ -100,6 +100,35 @@ def _non_negative(value: Any) -> float:
     if (result := number(value)) < 0:
         raise ValueError(f"must be 0 or more; got {value}.")
     return result
+
+
+def _above_zero(value: Any) -> float:
+    if (result := number(value)) <= 0:
+        raise ValueError(f"must be above 0; got {value}.")
+    return result
+
+
+def _tail(value: Any) -> float:
+    if (result := share(value)) >= 0.5:
+        raise ValueError(f"must be the share at each end, below 0.5, such as 0.01; got {value}.")
+    return result
+
+
+def _size_or_auto(value: Any) -> int | str:
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    try:
+        return int(_whole(1, 1_000)(value))
+    except ValueError:
+        raise ValueError(
+            f"must be a whole number from 1 to 1,000, or auto; got {_shown(value)}."
+        ) from None
+
+
+def _entries(value: Any) -> tuple[dict[str, Any], ...]:
+    if not isinstance(value, list | tuple) or not value:
+        raise ValueError("must be a list of methods, such as [additive, {name: maxtpr, fpr: 0.1}].")
+    return tuple(dict(entry) if isinstance(entry, Mapping) else {"name": entry} for entry in value)
 
 
 def _number_or_auto(value: Any) -> float | str:
@@ -183,6 +212,18 @@ NumberOrAuto = Annotated[
 ]
 Numbers = Annotated[
     tuple[float, ...], PlainValidator(_list_of(_non_negative)), WithJsonSchema(_or_list(_NUMBER))
+]
+Amount = Annotated[float, PlainValidator(_above_zero), WithJsonSchema(_NUMBER)]
+Tail = Annotated[float, PlainValidator(_tail), WithJsonSchema(_SHARE)]
+SizeOrAuto = Annotated[
+    int | Literal["auto"],
+    PlainValidator(_size_or_auto),
+    WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 1}, {"const": "auto"}]}),
+]
+Entries = Annotated[
+    tuple[dict[str, Any], ...],
+    PlainValidator(_entries),
+    WithJsonSchema({"type": "array", "items": {"type": ["string", "object"]}}),
 ]
 Count = Annotated[int, PlainValidator(_whole(0, 1_000_000)), _whole_schema(0)]
 Positive = Annotated[int, PlainValidator(_whole(1, 100_000)), _whole_schema(1)]

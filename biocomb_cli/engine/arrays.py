@@ -4,7 +4,7 @@ Marker matrices have one row per marker and one column per subject, so that each
 contiguous in memory.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +48,21 @@ def run_starts(values: NDArray) -> Ints:
 def dense_codes(codes: Ints) -> Ints:
     """Non-negative codes renumbered 0, 1, 2, … in the same order, with none unused."""
     return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+
+
+def row_quantiles(values: Floats, shares: Sequence[float]) -> Floats:
+    """For each share, every row's quantile, NaN aside; NaN for a row that has nothing else."""
+    last = np.maximum(np.count_nonzero(~np.isnan(values), axis=1) - 1, 0)
+    ordered, rows = np.sort(values, axis=1), np.arange(len(values))
+    positions = np.multiply.outer(shares, last)
+    places, fractions = positions.astype(np.intp), positions % 1
+    below, above = ordered[rows, places], ordered[rows, np.minimum(places + 1, last)]
+    return np.where(fractions == 0.5, (below + above) / 2, below + (above - below) * fractions)
+
+
+def optional_floats(values: Floats) -> list[float | None]:
+    """Python's own numbers, with None for NaN."""
+    return [value if value == value else None for value in values.tolist()]
 
 
 def generator(seed: int, purpose: str, index: int = 0) -> np.random.Generator:

@@ -10,9 +10,8 @@ import numpy as np
 from biocomb_cli.engine.arrays import Bools, Floats, Ints, dense_codes, generator
 from biocomb_cli.engine.terms.boxes import Boxes
 from biocomb_cli.engine.terms.curves import Curve
-from biocomb_cli.engine.terms.preprocess import constant_marker
 from biocomb_cli.errors import DataError, Notice
-from biocomb_cli.text import count, listing
+from biocomb_cli.text import count, listing, quote
 
 Progress = Callable[[str, int, int], None]  # what is running, steps done, steps in all
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
@@ -26,7 +25,7 @@ def no_progress(label: str, done: int, total: int) -> None:
 class Problem:
     """Markers and labels, with the rows sorted by centre and the centres numbered from 0.
 
-    `spreads` is what each preprocessed marker was divided by to give `markers`. `final` is false
+    `markers` are the preprocessed terms, less any `means`, divided by `spreads`. `final` is false
     in a resample, where a method may skip the work that only the outputs call for.
     """
 
@@ -41,6 +40,7 @@ class Problem:
     seed: int = 0
     final: bool = False
     progress: Progress = no_progress
+    means: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.is_case)
@@ -87,29 +87,38 @@ class Problem:
             keep[rng.choice(members, min(per_class, len(members)), replace=False)] = True
         return self.where(keep)
 
-    def standardized(self) -> "Problem":
-        """Markers with mean 0 and SD 1. Refuses any that adds nothing to the others."""
+    def standardized(self, independent: bool = True) -> "Problem":
+        """Markers with mean 0 and SD 1. Unless told not to, refuses any that adds nothing."""
         for index in np.flatnonzero(self.markers.min(axis=1) == self.markers.max(axis=1)):
-            raise constant_marker(self.names[index], all_censored=False)
-        if len(self) <= len(self.names):
+            raise DataError(
+                f"Marker {quote(self.names[index])} is constant in the rows used, so it tells no "
+                "subjects apart. Remove it from data.markers."
+            )
+        if independent and len(self) <= len(self.names):
             raise DataError(
                 f"There are {count(len(self.names), 'marker')} but only {count(len(self), 'row')}. "
-                "A fit needs more subjects than markers: list fewer under data.markers."
+                "This method needs more subjects than markers. Use the method additive, which "
+                "takes any number, or choose a few with panel, or list fewer under data.markers."
             )
         mean = self.markers.mean(axis=1, keepdims=True)
         markers = self.markers - mean
         sd = np.sqrt(np.einsum("ij,ij->i", markers, markers) / (len(self) - 1))[:, None]
         markers /= sd
-        if redundant := dependent_markers(markers @ markers.T / (len(self) - 1), self.names):
+        if independent and (
+            redundant := dependent_markers(markers @ markers.T / (len(self) - 1), self.names)
+        ):
             kind = "copies" if len(redundant) == 2 else "exact combinations"
             raise DataError(
                 f"Markers {listing(redundant)} are {kind} of one another, so their coefficients "
-                "cannot be told apart. Remove one of them from data.markers."
+                "cannot be told apart. Remove one of them from data.markers, or use the method "
+                "additive, which allows that."
             )
         boxes = self.boxes
         if boxes is not None:
             boxes = replace(boxes, lower=(boxes.lower - mean) / sd, upper=(boxes.upper - mean) / sd)
-        return replace(self, markers=markers, boxes=boxes, spreads=self.spreads * sd[:, 0])
+        means = self.spreads * mean[:, 0] + (0.0 if self.means is None else self.means)
+        spreads = self.spreads * sd[:, 0]
+        return replace(self, markers=markers, boxes=boxes, spreads=spreads, means=means)
 
 
 def dependent_markers(covariance: Floats, names: Sequence[str]) -> list[str]:

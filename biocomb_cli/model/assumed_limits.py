@@ -6,27 +6,30 @@ import numpy as np
 
 from biocomb_cli.config.data import Layout
 from biocomb_cli.engine.data import ABOVE, BELOW, Cells
-from biocomb_cli.engine.terms.preprocess import Preprocessor
-from biocomb_cli.errors import Notice
+from biocomb_cli.engine.terms.stand_ins import StandIns
+from biocomb_cli.errors import Notice, first_few
 from biocomb_cli.text import count, quote
 
 
-def assumed_limits(
-    preprocessor: Preprocessor, layout: Layout, cells: Cells, source: str
+def assumed_limits(stand_ins: StandIns, layout: Layout, cells: Cells, source: str) -> list[Notice]:
+    return first_few(_each_marker(stand_ins, layout, cells.only(stand_ins.names), source))
+
+
+def _each_marker(
+    stand_ins: StandIns, layout: Layout, cells: Cells, source: str
 ) -> Iterator[Notice]:
-    for marker, values, status in zip(
-        preprocessor.markers, cells.values, cells.status, strict=True
-    ):
-        stated = layout.limits_of(marker.name)
+    wordy = cells.censored & np.isnan(cells.values)
+    for place in np.flatnonzero(wordy.any(axis=1)):
+        own, status = stand_ins.measurements[place], cells.status[place][wordy[place]]
         for side, key, extreme, limit in (
-            (BELOW, "lower", "smallest", marker.word_lower),
-            (ABOVE, "upper", "largest", marker.word_upper),
+            (BELOW, "lower", "smallest", own.word_lower),
+            (ABOVE, "upper", "largest", own.word_upper),
         ):
-            words = int(np.count_nonzero((status == side) & np.isnan(values)))
-            if words and getattr(stated, key) is None and limit is not None:
+            words = int(np.count_nonzero(status == side))
+            if words and getattr(layout.limits_of(own.name), key) is None and limit is not None:
                 yield Notice(
                     "limit_assumed",
-                    f"Marker {quote(marker.name)} has {count(words, 'censored cell')} without a "
+                    f"Marker {quote(own.name)} has {count(words, 'censored cell')} without a "
                     f"number in {source}, so its {key} limit was taken to be the "
                     f"{extreme} measured training value, {limit:g}. Give the true one under "
                     "data.limits.",

@@ -1,18 +1,19 @@
 """Noticing that new data are not on the scale that a model was fitted on."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Floats
+from biocomb_cli.engine.arrays import Bools, Floats, blocks, row_quantiles
 from biocomb_cli.engine.data import ABOVE, BELOW, MISSING, Cells, Dataset
-from biocomb_cli.engine.measures.roc import sample_curve
-from biocomb_cli.engine.terms.preprocess import Marker, Preprocessor
-from biocomb_cli.errors import Notice
+from biocomb_cli.engine.measures.roc import batch_counts
+from biocomb_cli.engine.terms.preprocess import Preprocessor
+from biocomb_cli.engine.terms.stand_ins import StandIns
+from biocomb_cli.errors import Notice, first_few
 from biocomb_cli.text import quote
 
-_PERCENTILES = (5, 25, 50, 75, 95)
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _ENOUGH_ROWS = 10  # with fewer, an unusual median may be no more than an unusual subject
 _MOST_ROWS = 50_000
 
@@ -27,45 +28,61 @@ class Profile:
 
 def learn_profiles(preprocessor: Preprocessor, data: Dataset) -> dict[str, Profile]:
     """The rows are in shuffled order, so the first of them are a fair sample."""
-    profiles, data = {}, data.take(np.arange(min(len(data), _MOST_ROWS)))
-    for marker, values, status in zip(
-        preprocessor.markers, data.cells.values, data.cells.status, strict=True
-    ):
-        values = marker.filled(values, status, "limit")
-        known = values[status != MISSING] if (status != MISSING).any() else values
-        mixed = 0 < data.is_case.sum() < len(data)
-        upward = not mixed or sample_curve(values, data.is_case).auc() >= 0.5
-        profiles[marker.name] = Profile(tuple(np.percentile(known, _PERCENTILES).tolist()), upward)
+    data = data if len(data) <= _MOST_ROWS else data.take(np.arange(_MOST_ROWS))
+    stand_ins, cells = preprocessor.stand_ins, data.cells.only(preprocessor.stand_ins.names)
+    filled = stand_ins.filled(cells, "limit")
+    missing = cells.status == MISSING
+    missing[missing.all(axis=1)] = False
+    profiles = _profiles(cells.names, filled, np.where(missing, np.nan, filled), data.is_case)
+    profiles = {name: own for name, own in profiles.items() if name not in cells.levels}
+    if made := [i for i, name in enumerate(preprocessor.names) if name not in profiles]:
+        values = preprocessor.values(cells, "limit")[made]
+        profiles |= _profiles([preprocessor.names[i] for i in made], values, values, data.is_case)
     return profiles
+
+
+def _profiles(
+    names: Sequence[str], values: Floats, known: Floats, is_case: Bools
+) -> dict[str, Profile]:
+    upward = np.empty(len(names), dtype=bool)
+    for part in blocks(len(names), max(1, 200_000 // len(is_case))):
+        curves = batch_counts(values[part], is_case)
+        areas = (np.diff(curves.fp) * (curves.tp[:, 1:] + curves.tp[:, :-1]).astype(float)).sum(1)
+        upward[part] = areas >= curves.cases * curves.controls
+    percentiles = map(tuple, row_quantiles(known, _QUANTILES).T.tolist())
+    return dict(zip(names, map(Profile, percentiles, upward.tolist()), strict=True))
 
 
 def drift_notices(
     profiles: Mapping[str, Profile], preprocessor: Preprocessor, cells: Cells, source: str
 ) -> Iterator[Notice]:
-    for marker, values, status in zip(
-        preprocessor.markers, cells.values, cells.status, strict=True
-    ):
-        known, profile = values[~np.isnan(values)], profiles[marker.name]
-        if len(known) and _is_far(known, profile):
-            low, _, median, _, high = profile.percentiles
+    stand_ins = preprocessor.stand_ins.only(profiles)
+    if not stand_ins.names or not len(cells):
+        return
+    cells = cells.only(stand_ins.names)
+    yield from first_few(_shifted(profiles, cells, source))
+    if preprocessor.intervals == "cells":
+        yield from first_few(_other_limits(stand_ins, cells, source))
+
+
+def _shifted(profiles: Mapping[str, Profile], cells: Cells, source: str) -> Iterator[Notice]:
+    quartiles = row_quantiles(cells.values, _QUANTILES[1:4]).T.tolist()
+    sizes = np.count_nonzero(~np.isnan(cells.values), axis=1).tolist()
+    for name, own, size in zip(cells.names, quartiles, sizes, strict=True):
+        if size and _is_far(own, size, profiles[name]):
+            low, _, median, _, high = profiles[name].percentiles
             yield Notice(
                 "distribution_shift",
-                f"Marker {quote(marker.name)} has a median of {np.median(known):.4g} in {source}, "
+                f"Marker {quote(name)} has a median of {own[1]:.4g} in {source}, "
                 f"but had {median:.4g} in training (5th to 95th percentile: {low:.4g} to "
                 f"{high:.4g}). If its units or its assay changed, the scores are wrong.",
             )
-        if preprocessor.intervals == "cells" and _has_other_limits(marker, values, status):
-            yield Notice(
-                "limits_differ",
-                f"Marker {quote(marker.name)} is censored at other limits in {source} than in "
-                "training. Each cell's own limit was used.",
-            )
 
 
-def _is_far(values: Floats, profile: Profile) -> bool:
+def _is_far(quartiles: Sequence[float], size: int, profile: Profile) -> bool:
     low, first, median, third, high = profile.percentiles
-    new_first, new_median, new_third = np.percentile(values, [25, 50, 75]).tolist()
-    if len(values) < _ENOUGH_ROWS:
+    new_first, new_median, new_third = quartiles
+    if size < _ENOUGH_ROWS:
         if low > 0:
             return not low / 4 <= new_median <= high * 4
         return high > low and not low - 4 * (high - low) <= new_median <= high + 4 * (high - low)
@@ -78,9 +95,13 @@ def _is_far(values: Floats, profile: Profile) -> bool:
     return min(ratios) > 3 or max(ratios) < 1 / 3
 
 
-def _has_other_limits(marker: Marker, values: Floats, status: np.ndarray) -> bool:
-    return any(
-        ((status == side) & ~np.isnan(values) & (values != limit)).any()
-        for side, limit in ((BELOW, marker.lower), (ABOVE, marker.upper))
-        if limit is not None
-    )
+def _other_limits(stand_ins: StandIns, cells: Cells, source: str) -> Iterator[Notice]:
+    other = np.zeros(len(cells.names), dtype=bool)
+    for side, end in ((BELOW, "lower"), (ABOVE, "upper")):
+        other |= ((cells.status == side) & (np.abs(cells.values - stand_ins.each(end)) > 0)).any(1)
+    for place in np.flatnonzero(other):
+        yield Notice(
+            "limits_differ",
+            f"Marker {quote(cells.names[place])} is censored at other limits in {source} than in "
+            "training. Each cell's own limit was used.",
+        )

@@ -9,7 +9,7 @@ from biocomb_cli.config.data import Dialect, Layout
 from biocomb_cli.engine.arrays import Bools
 from biocomb_cli.engine.data import ABOVE, BELOW, MISSING, Cells, Dataset
 from biocomb_cli.engine.measures.centers import in_mixed_center
-from biocomb_cli.engine.terms.preprocess import TRANSFORMS, domain_in_words
+from biocomb_cli.engine.terms.transforms import TRANSFORMS, domain_in_words
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.account import REASONS, Account, Censoring
 from biocomb_cli.tables.cells.labels import Groups, Outcome, read_outcome, read_subjects

@@ -1,7 +1,6 @@
 """Validating a config and its data without fitting, and describing what was read."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -25,18 +24,18 @@ def check(config: Config, data: Input = None) -> Checked:
     table = studies.training_table(config, data)
     rows = read_rows(table, config.data.layout, config.data.dialect)
     study = studies.study_to_fit(config, rows)
-    preprocessor = check_trainable(recipes.recipe_for(config, config.method), study.data)
+    stand_ins = check_trainable(recipes.recipe_for(config, study.layout), study.data)
     test = studies.configured_test_study(config, study.layout)
     plan, plan_notices = recipes.plan_for(config, study)
     every = rows.labelled()
     markers, notices = {}, [*study.notices, *warnings.repeated_ids(study), *plan_notices]
-    notices += assumed_limits(preprocessor, study.layout, study.data.cells, study.account.source)
+    notices += assumed_limits(stand_ins, study.layout, study.data.cells, study.account.source)
+    filled = stand_ins.filled(every.cells, "limit", impute=False)
     for name in config.data.markers:
         index = every.cells.names.index(name)
         status = every.cells.status[index]
         known = status != MISSING
-        marker = replace(preprocessor.markers[index], median=None)
-        values = marker.filled(every.cells.values[index], status, "limit")[known]
+        values = filled[index][known]
         markers[name] = _describe(values, status, every.is_case[known])
         notices += _suspicions(name, values, every.is_case[known])
     notices += _mostly_downward(markers, study.account.case)

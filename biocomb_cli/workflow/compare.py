@@ -66,7 +66,7 @@ def compare(
         )
     metric, entries, precision = (
         ranking_metric(config),
-        _entries(config),
+        _entries(config, study),
         recipes.precision_of(config),
     )
     with refitting(jobs, scheduler, progress) as run:
@@ -133,17 +133,28 @@ def ranking_metric(config: Config) -> str:
     return "npi_auc_lower" if config.method.decides_on_bounds else "auc"
 
 
-def _entries(config: Config) -> list[_Entry]:
-    listed = (
-        (config.method, RobustLogistic(), SuLiu()) if config.compare is None else config.compare
-    )
-    methods = [*listed, Logistic()]
-    methods = [method for index, method in enumerate(methods) if method not in methods[:index]]
-    entries = [_Entry(_label(m, methods), "method", recipes.recipe_for(config, m)) for m in methods]
+def _entries(config: Config, study: Study) -> list[_Entry]:
+    base = config.entry
+    usual = base, base.sibling(RobustLogistic()), base.sibling(SuLiu())
+    listed = [*(usual if config.compare is None else config.compare), base.sibling(Logistic())]
+    listed = [own for index, own in enumerate(listed) if own not in listed[:index]]
+    methods = [own.method for own in listed]
+    entries = [
+        _Entry(
+            own.label or _label(own.method, methods),
+            "method",
+            recipes.recipe_for(config, study.layout, own),
+        )
+        for own in listed
+    ]
     # The regression on one marker only learns its direction, in each fold anew.
     entries += [
-        _Entry(f"{name} alone", "marker", recipes.recipe_for(config, Logistic(), (name,)))
-        for name in config.data.markers
+        _Entry(
+            f"{name} alone",
+            "marker",
+            recipes.recipe_for(config, study.layout, base.sibling(Logistic(), (name,))),
+        )
+        for name in study.layout.markers
     ]
     for entry in entries if config.method.decides_on_bounds else ():
         steps = entry.recipe.preprocessing

@@ -7,8 +7,6 @@ from pathlib import Path
 from biocomb_cli.config.loading import load_config
 from biocomb_cli.config.reading import reading_options
 from biocomb_cli.errors import ConfigError, Notice
-from biocomb_cli.model.assumed_limits import assumed_limits
-from biocomb_cli.model.drift import drift_notices
 from biocomb_cli.model.manifest import folder_notices
 from biocomb_cli.model.model import Model
 from biocomb_cli.model.model_file import is_config, load_model
@@ -44,7 +42,7 @@ def evaluate(
             "There is nothing to evaluate on. Give DATA, or a config that has data.test."
         )
     allow_other = loaded.leaves_out_other_labels or layout.control != loaded.layout.control
-    study = study or new_study(data, layout, dialect, loaded.transforms, allow_other)
+    study = study or new_study(data, layout, dialect, loaded.domains, allow_other)
     findings = Assessment(
         command="evaluate",
         method=loaded.method,
@@ -65,11 +63,6 @@ def new_data_notices(model: Model, study: Study) -> Iterator[Notice]:
     }
     if any(model.provenance.get(key) == own for key, own in hashes.items()):
         yield warnings.evaluated_on_training(study.account.source)
-    yield from drift_notices(
-        model.profiles, model.scorer.preprocessor, study.data.cells, study.account.source
-    )
+    yield from model.new_data_notices(study.layout, study.data.cells, study.account.source)
     yield from study.notices
     yield from warnings.repeated_ids(study)
-    yield from assumed_limits(
-        model.scorer.preprocessor, study.layout, study.data.cells, study.account.source
-    )

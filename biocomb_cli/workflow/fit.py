@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 
 from biocomb_cli.config.loading import Config, ConfigSource, load_config
-from biocomb_cli.engine.measures.centers import rows_by_center
-from biocomb_cli.engine.measures.thresholds import choose_threshold
 from biocomb_cli.engine.problem import Progress, no_progress
 from biocomb_cli.engine.training.train import Trained, train
 from biocomb_cli.engine.validation.validate import Validated, validate
 from biocomb_cli.errors import Notice
 from biocomb_cli.model.assumed_limits import assumed_limits
-from biocomb_cli.model.drift import learn_profiles
+from biocomb_cli.model.building import build_model
 from biocomb_cli.model.model import Model
 from biocomb_cli.results import warnings
 from biocomb_cli.results.assessment import Assessment
@@ -39,11 +37,14 @@ def fit(
     study = studies.training_study(config, studies.training_table(config, data))
     test = studies.configured_test_study(config, study.layout)
     plan, plan_notices = recipes.plan_for(config, study)
-    recipe, validated = recipes.recipe_for(config, config.method), Validated(None, ())
+    recipe, validated = recipes.recipe_for(config, study.layout), Validated(None, ())
     provenance = Provenance.of(study.sha256(), config.seed)
     with refitting(jobs, scheduler, progress) as run:
         trained = train(recipe, study.data, final=True, progress=progress)
-        model = _model(config, study, trained, provenance)
+        reached = {"objective": trained.solution.objective, "converged": trained.solution.converged}
+        rows_hash = fingerprint(study.data, trained.scorer.preprocessor.stand_ins.names)
+        record = strict({**vars(provenance), "rows_hash": rows_hash, "fit": reached})
+        model = build_model(config, study, recipe, trained, recipes.precision_of(config), record)
         samples = [Measured.of("train", model, study.data)]
         if plan.refits:
             fits = [(recipe, trained, samples[0].performance)]
@@ -77,39 +78,15 @@ def fit(
     return Result(findings, studies.input_files(config, data))
 
 
-def _model(config: Config, study: Study, trained: Trained, provenance: Provenance) -> Model:
-    data, solution, center_thresholds = study.data, trained.solution, {}
-    if data.centers is not None:
-        scores = trained.scorer.score(data.cells)
-        center_thresholds = {
-            data.center_names[code]: choose_threshold(
-                *scores.take(rows).by_class(data.is_case[rows]), config.targets.rule
-            )
-            for code, rows in rows_by_center(data.centers)
-        }
-    reached = {"objective": solution.objective, "converged": solution.converged}
-    rows_hash = fingerprint(data, study.layout.columns)
-    return Model(
-        method=config.method,
-        layout=study.layout,
-        leaves_out_other_labels=bool(config.data.control),
-        scorer=trained.scorer,
-        targets=config.targets,
-        thresholds=trained.thresholds,
-        center_thresholds=center_thresholds,
-        confidence=config.threshold.confidence,
-        precision=recipes.precision_of(config),
-        profiles=learn_profiles(trained.scorer.preprocessor, data),
-        provenance=strict({**vars(provenance), "rows_hash": rows_hash, "fit": reached}),
-    )
-
-
 def _fit_notices(model: Model, study: Study, trained: Trained) -> list[Notice]:
     solution = trained.solution
     notices = [
         *warnings.repeated_ids(study),
         *assumed_limits(
-            model.scorer.preprocessor, study.layout, study.data.cells, study.account.source
+            model.scorer.preprocessor.stand_ins,
+            study.layout,
+            study.data.cells,
+            study.account.source,
         ),
         *solution.notices,
     ]

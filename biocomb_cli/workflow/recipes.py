@@ -1,31 +1,120 @@
 """From a config to what the engine is to learn, and how that is validated."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from biocomb_cli.config.data import Layout
+from biocomb_cli.config.entries import Entry
 from biocomb_cli.config.loading import Config
+from biocomb_cli.config.names import NameIndex
+from biocomb_cli.config.sections import Panel, Preprocess
 from biocomb_cli.engine.measures.performance import Precision
+from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
+from biocomb_cli.engine.methods.additive.method import Additive
+from biocomb_cli.engine.methods.auto import MOST_MARKERS_FOR_RIVAL, Auto
 from biocomb_cli.engine.methods.base import Method
-from biocomb_cli.engine.terms.preprocess import MarkerPlan, Preprocessing
-from biocomb_cli.engine.training.train import Guarantee, Recipe
+from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
+from biocomb_cli.engine.targets import YOUDEN
+from biocomb_cli.engine.terms.adjustment import Adjusting
+from biocomb_cli.engine.terms.learning import MarkerPlan, Preprocessing
+from biocomb_cli.engine.terms.stand_ins import StatedLimits
+from biocomb_cli.engine.terms.term import Formula
+from biocomb_cli.engine.training.recipe import Candidate, Guarantee, PanelPlan, Recipe, ZoneRates
 from biocomb_cli.engine.validation.validate import Plan, plan_validation
 from biocomb_cli.errors import Notice
 from biocomb_cli.tables.study import Study
 
 
-def recipe_for(config: Config, method: Method, markers: tuple[str, ...] = ()) -> Recipe:
-    data, threshold = config.data, config.threshold
+def recipe_for(config: Config, layout: Layout, entry: Entry | None = None) -> Recipe:
+    """The recipe of the config's own method, or of an entry. `layout` is the study's."""
+    if entry is None or entry == config.entry:
+        config.check_markers(layout.markers)
+    entry, threshold = entry or config.entry, config.threshold
+    recipe = _score_recipe(config, layout, entry)
+    if threshold.value is not None and entry.method != config.method:
+        recipe = replace(recipe, targets=replace(config.targets, rule=YOUDEN))  # on another scale
+    if threshold.confidence:
+        recipe = replace(recipe, guarantee=Guarantee(threshold.confidence, threshold.holdout))
+    if entry.method.decides_on_bounds:
+        return recipe
+    zones = ZoneRates(**dict(config.zones)) if config.zones else None
+    return replace(recipe, zones=zones, risk=config.risk, prevalence=config.metrics.prevalence)
+
+
+def _score_recipe(config: Config, layout: Layout, entry: Entry) -> Recipe:
+    markers = _among(entry.markers, layout.markers) if entry.markers else layout.markers
+    steps = _preprocessing(layout, markers, entry.preprocess, entry.method)
+    panel = _panel_plan(layout, markers, entry.preprocess, entry.panel) if entry.panel else None
+    recipe = Recipe(steps, entry.method, config.targets, seed=config.seed, panel=panel)
+    if not isinstance(entry.method, Auto):
+        return recipe
+    entries = entry.candidates or _usual_candidates(config, entry)
+    most = None if entry.candidates else MOST_MARKERS_FOR_RIVAL
+    candidates = tuple(
+        Candidate(own.label or own.method.name, _score_recipe(config, layout, own), most)
+        for own in entries
+        if own is entries[0] or panel or len(markers) <= (most or len(markers))
+    )
+    return replace(recipe, candidates=candidates)
+
+
+def _usual_candidates(config: Config, entry: Entry) -> tuple[Entry, ...]:
+    """`additive`, and the paper's method that wins where it does not: on joint outliers."""
+    aim = replace(config.targets, rule=entry.method.goal() or config.targets.rule)  # type: ignore[arg-type]
+    at_rate = aim.rule.is_rate and not config.data.center
+    rival = MaxTpr(**MaxTpr.aim_at(aim)) if at_rate else AdjustedAuc()
+    return entry.sibling(Additive()), entry.sibling(rival)
+
+
+def _preprocessing(
+    layout: Layout, markers: Sequence[str], given: Preprocess, method: Method
+) -> Preprocessing:
+    formulas = {name: Formula(x.operation, x.sources) for name, x in layout.derived.items()}
     plans = tuple(
-        MarkerPlan(name, config.preprocess.transform_of(name), **dict(data.limits_of(name)))
-        for name in sorted(markers or data.markers)
+        MarkerPlan(name, given.transform_of(name, method.default_transform), formulas.get(name))
+        for name in sorted(markers)
     )
-    preprocessing = Preprocessing(
+    center = layout.center if layout.adjusts_center else None
+    adjusting = Adjusting(layout.covariates, center) if layout.covariates or center else None
+    bounds = method.bounds()
+    if bounds == "either" and (adjusting or any(plan.formula for plan in plans)):
+        bounds = None  # nobody asked for bounds, and these steps have none
+    steps = Preprocessing(
         plans,
-        scale=config.preprocess.scale or method.default_scale,
-        impute=data.missing == "median",
-        censored="limit" if method.decides_on_bounds else data.censored,
-        intervals=method.bounds(),
-        scale_on_recorded=method.bounds() is not None,
+        scale=given.scale or method.default_scale,
+        impute=layout.missing == "median",
+        censored="limit" if method.decides_on_bounds else layout.censored,
+        intervals=bounds,
+        scale_on_recorded=bounds is not None,
+        clip=method.default_clip if given.clip is None else given.clip,
+        adjusting=adjusting,
+        lenient=method.penalized,
+        every_level=method.scaling == "as given",
     )
-    guarantee = Guarantee(threshold.confidence, threshold.holdout) if threshold.confidence else None
-    return Recipe(preprocessing, method, config.targets, guarantee, config.seed)
+    columns = steps.columns if layout.limits else ()
+    return replace(steps, limits={c: StatedLimits(**dict(layout.limits_of(c))) for c in columns})
+
+
+def _panel_plan(
+    layout: Layout, markers: Sequence[str], given: Preprocess, panel: Panel
+) -> PanelPlan:
+    screening = _preprocessing(layout, markers, given, Additive())
+    keep = _among(panel.keep, markers)
+    most = len(markers) - len(keep)
+    return PanelPlan(
+        replace(screening, scale="standard"),
+        size=None if panel.size == "auto" else min(panel.most_added, most),
+        max_size=min(panel.largest, most),
+        keep=keep,
+        costs=dict(zip(_among(panel.costs, layout.markers), panel.costs.values(), strict=True)),
+        budget=panel.budget,
+    )
+
+
+def _among(names: Iterable[str], markers: Sequence[str]) -> tuple[str, ...]:
+    """The names as data.markers spells them."""
+    index = NameIndex(markers)
+    return tuple(index.match(name) or name for name in names)
 
 
 def precision_of(config: Config) -> Precision:

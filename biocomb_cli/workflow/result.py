@@ -11,7 +11,7 @@ from typing import Any
 from biocomb_cli.engine.problem import Columns
 from biocomb_cli.errors import ConfigError
 from biocomb_cli.model.model import Model
-from biocomb_cli.model.model_file import model_record
+from biocomb_cli.model.writing import model_text
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.comparison import Comparison
 from biocomb_cli.results.csv_text import csv_chunks
@@ -58,7 +58,7 @@ class Result:
         command, config = self.findings.command, self.findings.config
         files: dict[str, Iterable[bytes]] = {}
         if self.model and command == "fit":
-            files["model.json"] = [json_text(model_record(self.model)).encode()]
+            files["model.json"] = [model_text(self.model).encode()]
         files["summary.json"] = [json_text(self.summary).encode()]
         files |= {f"{name}.csv": csv_chunks(columns) for name, columns in self.tables.items()}
         if (config is None or config.output.report) if report is None else report:

@@ -147,7 +147,7 @@ def test_anchors_and_settings(load, tmp_path):
         "data.markers=[b]",
     )
     assert (config.method.tpr, config.data.decimal, config.data.markers) == (0.9, ",", ("b",))
-    assert [(m.fpr, m.tpr) for m in config.compare] == [(0.1, None), (None, (0.9, 1))]
+    assert [(e.method.fpr, e.method.tpr) for e in config.compare] == [(0.1, None), (None, (0.9, 1))]
     assert (config.path_of("data", "path"), config.path_of("data", "test")) == (
         tmp_path / "s.csv",
         Path("t.csv"),

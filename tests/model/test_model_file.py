@@ -11,7 +11,8 @@ import pytest
 
 from biocomb_cli import evaluate, fit, load_model
 from biocomb_cli.engine.methods import METHODS
-from biocomb_cli.model.model_file import FORMAT_VERSION, model_record
+from biocomb_cli.model.records import FORMAT_VERSION
+from biocomb_cli.model.writing import model_record
 from biocomb_cli.results.summary import strict
 from tests import samples
 
@@ -58,7 +59,7 @@ def damaged(record):
         ("coefficient", float("nan")),
         ("coefficient", "1"),
         ("scale", 0),
-        ("transform", "sqrt"),
+        ("transform", "auto"),
     ):
         yield json.dumps(
             record | {"markers": [record["markers"][0] | {key: value}, *record["markers"][1:]]}

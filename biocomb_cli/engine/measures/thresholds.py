@@ -46,10 +46,8 @@ def between_scores(threshold: float, scores: Floats, rule: Rule) -> float:
     finite = scores[np.isfinite(scores)]
     below = finite[finite <= threshold].max(initial=-np.inf)
     above = finite[finite > threshold].min(initial=np.inf)
-    middle = float(midpoint(below, above))
-    return (max if rule.kind == "fpr" else min)(
-        threshold, middle if np.isfinite(below) else threshold
-    )
+    middle = float(midpoint(below, above)) if np.isfinite(below) else threshold
+    return max(threshold, middle) if rule.kind == "fpr" else min(threshold, middle)
 
 
 def needed_for_guarantee(rule: Rule, confidence: float) -> int:

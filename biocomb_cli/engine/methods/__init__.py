@@ -1,6 +1,8 @@
 """The registry of methods."""
 
 from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
+from biocomb_cli.engine.methods.additive.method import Additive
+from biocomb_cli.engine.methods.auto import Auto
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.methods.fixed import Fixed
 from biocomb_cli.engine.methods.grid import Grid
@@ -19,6 +21,8 @@ METHODS: dict[str, type[Method]] = {
         AdjustedAuc,
         PartialAuc,
         Npi,
+        Additive,
+        Auto,
         Logistic,
         RobustLogistic,
         ConditionalLogistic,

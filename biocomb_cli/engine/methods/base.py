@@ -10,7 +10,8 @@ import numpy as np
 from biocomb_cli.engine.arrays import Floats, unit
 from biocomb_cli.engine.problem import Problem, Solution
 from biocomb_cli.engine.targets import Range, Rule, Targets
-from biocomb_cli.engine.terms.preprocess import Intervals, Scale
+from biocomb_cli.engine.terms.learning import Scale
+from biocomb_cli.engine.terms.preprocess import Intervals
 from biocomb_cli.engine.terms.transforms import Transform
 
 # The config reader recognises these types, and checks and converts what the user wrote.
@@ -19,6 +20,7 @@ FprRange = Annotated[tuple[float, float], "fpr range"]
 TprRange = Annotated[tuple[float, float], "tpr range"]
 NumberOrAuto = Annotated[float | Literal["auto"], "non-negative or auto"]
 Numbers = Annotated[tuple[float, ...], "non-negative numbers"]
+Entries = Annotated[tuple[dict[str, Any], ...], "methods, written as under compare"]
 
 Scaling = Literal[
     "unit length", "largest absolute value 1", "absolute values sum to 1", "as given", "log odds"
@@ -31,6 +33,7 @@ class Method(ABC):
     name: ClassVar[str]
     citation: ClassVar[str] = ""
     objective_name: ClassVar[str]
+    on_centers: ClassVar[str] = "The fit pooled the centres."  # for a methods paragraph
     scaling: ClassVar[Scaling] = "unit length"
     default_scale: ClassVar[Scale] = "standard"
     default_transform: ClassVar[Transform] = "none"
@@ -58,6 +61,14 @@ class Method(ABC):
     def bounds(self) -> Intervals | Literal["either"] | None:
         """How score intervals are formed, for a method that reports NPI bounds."""
         return None
+
+    @property
+    def takes_panel(self) -> bool:
+        return not self.decides_on_bounds and self.scaling != "as given"
+
+    def has_curves(self) -> bool:
+        """Whether a marker's points may be other than a straight line."""
+        return bool(getattr(self, "curves", False))
 
     def faults(self, markers: Sequence[str], has_center: bool) -> Iterator[Fault]:
         """Options that contradict each other or the rest of the config."""

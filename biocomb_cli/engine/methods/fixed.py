@@ -9,8 +9,8 @@ import numpy as np
 from biocomb_cli.engine.methods.base import Fault, Method
 from biocomb_cli.engine.problem import Problem, Solution
 from biocomb_cli.engine.terms.preprocess import Intervals
-from biocomb_cli.errors import Notice
-from biocomb_cli.text import listing, match_name, quote, suggest
+from biocomb_cli.errors import DataError, Notice
+from biocomb_cli.text import label_key, listing, match_name, quote, suggest
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Fixed(Method):
 
     name = "fixed"
     objective_name = "none"
+    on_centers = ""
     scaling = "as given"
     default_scale = "none"
 
@@ -26,8 +27,15 @@ class Fixed(Method):
     intervals: Intervals | None = None
 
     def solve(self, problem: Problem) -> Solution:
-        given = {match_name(key, problem.names): value for key, value in self.coefficients.items()}
-        unnamed = [name for name in problem.names if name not in given]
+        given = {_term(key, problem.names): value for key, value in self.coefficients.items()}
+        if None in given and problem.final:
+            absent = [key for key in self.coefficients if _term(key, problem.names) is None]
+            raise DataError(
+                f"method.coefficients names {listing(absent)}, but the terms in these data are "
+                f"{listing(problem.names)}. A category's level is written like sex=M."
+            )
+        named = {_marker(name) for name in given if name}
+        unnamed = [*dict.fromkeys(m for m in map(_marker, problem.names) if m not in named)]
         notice = Notice(
             "coefficient_missing",
             f"method.coefficients does not name {listing(unnamed)}, so their weight is 0.",
@@ -44,6 +52,8 @@ class Fixed(Method):
     def faults(self, markers: Sequence[str], has_center: bool) -> Iterator[Fault]:
         matches = [match_name(key, markers) for key in self.coefficients]
         for key, match in zip(self.coefficients, matches, strict=True):
+            if match is None and match_name(_marker(key), markers):
+                continue  # a category's level
             if match is None:
                 yield "coefficients", f"{quote(key)} is not in data.markers.{suggest(key, markers)}"
             elif matches.count(match) > 1:
@@ -53,3 +63,17 @@ class Fixed(Method):
 
     def exemptions(self) -> frozenset[str]:
         return frozenset({"units", "downward marker"})
+
+
+def _marker(term: str) -> str:
+    return term.partition("=")[0] or term
+
+
+def _term(key: str, names: Sequence[str]) -> str | None:
+    """The term that a key names. A level may be spelt as any file might spell it."""
+
+    def parts(name: str) -> list[str]:
+        return [label_key(part) for part in name.split("=", 1)]
+
+    levels = (name for name in names if "=" in key and parts(name) == parts(key))
+    return match_name(key, names) or next(levels, None)

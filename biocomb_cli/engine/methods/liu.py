@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-from scipy.linalg import eigh
-
 from biocomb_cli.engine.methods.base import RangeMethod
 from biocomb_cli.engine.optimize.binormal import Moments
 from biocomb_cli.engine.problem import Problem, Solution
@@ -25,6 +23,8 @@ class Liu(RangeMethod):
         return False
 
     def solve(self, problem: Problem) -> Solution:
+        from scipy.linalg import eigh
+
         moments = Moments.checked(problem, each_class=True)
         covariances = moments.case_covariance, moments.control_covariance
         ratios, directions = eigh(*(covariances if self.tpr is None else covariances[::-1]))

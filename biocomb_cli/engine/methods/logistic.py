@@ -8,6 +8,7 @@ from biocomb_cli.engine.optimize.regression import Regression, fit_logistic, fit
 from biocomb_cli.engine.problem import Problem, Solution
 from biocomb_cli.errors import Notice
 
+_INTERCEPTS = "The regression had an intercept for each centre, which is no part of the score."
 _SEPARATION = Notice(
     "separation",
     "The markers separate the classes completely or nearly so, and the regression has no finite "
@@ -26,6 +27,7 @@ class Logistic(Method):
 
     name = "logistic"
     objective_name = "mean log-likelihood"
+    on_centers = _INTERCEPTS
 
     def solve(self, problem: Problem) -> Solution:
         return _solution(fit_logistic(problem))
@@ -41,6 +43,7 @@ class RobustLogistic(Method):
     name = "robust_logistic"
     citation = "Bianco and Yohai 1996; Croux and Haesbroeck 2003"
     objective_name = "negated mean robust loss"
+    on_centers = _INTERCEPTS
 
     def solve(self, problem: Problem) -> Solution:
         return _solution(fit_robust_logistic(problem))
@@ -55,9 +58,10 @@ class ConditionalLogistic(Method):
 
     name = "conditional_logistic"
     objective_name = "mean conditional log-likelihood"
+    on_centers = "The likelihood was conditional on each centre's number of cases."
 
     def solve(self, problem: Problem) -> Solution:
         return _solution(fit_conditional_logistic(problem))
 
     def describe(self) -> str:
-        return "estimated by exact conditional logistic regression within centres"
+        return "estimated by exact conditional logistic regression"

@@ -7,7 +7,6 @@ that makes k the mean, fewer than forty frequencies give it to rounding error.
 """
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit
 
 from biocomb_cli.engine.arrays import Floats, run_starts
@@ -74,6 +73,8 @@ class ConditionalLikelihood:
 
 
 def fit_conditional_logistic(problem: Problem) -> Regression:
+    from scipy.optimize import minimize
+
     start, likelihood = fit_logistic(problem), ConditionalLikelihood(problem)
     if start.diverged:  # what separates the classes within centres does so for both likelihoods
         return Regression(start.slopes, start.intercepts, likelihood(start.slopes)[0], True)

@@ -18,12 +18,17 @@ class Boxes:
 
     lower: Floats
     upper: Floats
-    measured: Bools  # the subjects with nothing censored
+    exact: Bools  # the cells that hold a measured value
     zero_is_tiny: bool
 
     def take(self, rows: Ints) -> "Boxes":
         lower, upper = self.lower.take(rows, axis=1), self.upper.take(rows, axis=1)
-        return Boxes(lower, upper, self.measured[rows], self.zero_is_tiny)
+        return Boxes(lower, upper, self.exact.take(rows, axis=1), self.zero_is_tiny)
+
+    @cached_property
+    def measured(self) -> Bools:
+        """The subjects with nothing censored or missing."""
+        return np.logical_and.reduce(self.exact, axis=0)
 
     @cached_property
     def _infinite(self) -> tuple[Bools, Bools]:

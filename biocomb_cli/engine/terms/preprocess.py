@@ -1,244 +1,133 @@
-"""From cells on the file's scale to preprocessed markers. The outcome is never consulted."""
+"""From cells on the file's scale to the terms that a score sums, by steps learned in training.
 
+The steps are: stand-ins, derived markers and levels, clipping, transforms, adjustment, scaling.
+"""
+
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from biocomb_cli.engine.arrays import Floats
+from biocomb_cli.engine.arrays import Bools, Floats
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Cells
+from biocomb_cli.engine.terms.adjustment import Adjustment
 from biocomb_cli.engine.terms.boxes import Boxes
-from biocomb_cli.engine.terms.transforms import TRANSFORMS as TRANSFORMS
-from biocomb_cli.engine.terms.transforms import Transform, transformed
-from biocomb_cli.engine.terms.transforms import domain_in_words as domain_in_words
+from biocomb_cli.engine.terms.stand_ins import Censored, StandIns
+from biocomb_cli.engine.terms.term import Term, refuse_outside_domain, term_values
+from biocomb_cli.engine.terms.transforms import transform_rows
 from biocomb_cli.errors import DataError
-from biocomb_cli.text import listing, quote
+from biocomb_cli.text import quote
 
-Scale = Literal["standard", "robust", "range", "limits", "none"]
-Censored = Literal["limit", "half", "sqrt2", "drop", "error"]
 Intervals = Literal["cells", "observed"]
-
-_DIVISORS = {"half": 2.0, "sqrt2": float(np.sqrt(2))}
-
-
-@dataclass(frozen=True)
-class MarkerPlan:
-    """What the config says of a marker."""
-
-    name: str
-    transform: Transform = "none"
-    lower: float | None = None
-    upper: float | None = None
-    floor: float | None = None
-
-
-@dataclass(frozen=True)
-class Marker:
-    """A marker with what the training rows taught: z = (transform(x) − center) / scale."""
-
-    name: str
-    transform: Transform
-    center: float
-    scale: float
-    median: float | None  # fills missing cells, where the config asks for that
-    word_lower: float | None  # the limits of cells such as "<LOD", which state none
-    word_upper: float | None
-    lower: float | None  # the limits to which `intervals: cells` widens a measured value
-    upper: float | None
-    floor: float | None
-
-    def filled(self, values: Floats, status: NDArray[np.int8], censored: str) -> Floats:
-        """File-scale values with a number in every censored cell, and missing ones if imputed."""
-        if not status.any():
-            return values
-        values = values.copy()
-        for side, limit in ((BELOW, self.word_lower), (ABOVE, self.word_upper)):
-            words = (status == side) & np.isnan(values)
-            if words.any() and limit is None:
-                raise DataError(
-                    f"Marker {quote(self.name)} has censored cells that state no limit, and no "
-                    "measured training value to take one from. Give it under data.limits."
-                )
-            values[words] = limit
-        if censored in _DIVISORS:
-            if (values[status == BELOW] <= 0).any():
-                raise DataError(
-                    f"data.censored: {censored} needs lower limits above 0, but marker "
-                    f"{quote(self.name)} has one that is not. Use data.censored: limit."
-                )
-            values[status == BELOW] /= _DIVISORS[censored]
-        values[status == MISSING] = self.median
-        return values
-
-    def scaled(self, values: Floats) -> Floats:
-        return (transformed(values, self.transform) - self.center) / self.scale
 
 
 @dataclass(frozen=True)
 class Preprocessor:
-    markers: tuple[Marker, ...]
-    censored: Censored
-    intervals: Intervals | None
+    stand_ins: StandIns
+    terms: tuple[Term, ...]  # sorted by marker
+    adjustment: Adjustment | None = None
+    intervals: Intervals | None = None
     always_bounded: bool = False  # scores get intervals even where nothing has a limit
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(marker.name for marker in self.markers)
+        return tuple(term.name for term in self.terms)
 
-    @property
+    @cached_property
+    def markers(self) -> tuple[str, ...]:
+        """Each marker once, however many terms it has."""
+        return tuple(dict.fromkeys(term.marker for term in self.terms))
+
+    @cached_property
+    def centers(self) -> Floats:
+        return np.array([term.center for term in self.terms])
+
+    @cached_property
     def scales(self) -> Floats:
-        return np.array([marker.scale for marker in self.markers])
+        return np.array([term.scale for term in self.terms])
 
-    def apply(self, cells: Cells) -> Floats:
-        """The preprocessed markers; NaN where a cell is missing and not imputed."""
-        cells = cells.only(self.names)
-        result = np.empty(cells.values.shape)
-        for index, marker in enumerate(self.markers):
-            filled = marker.filled(cells.values[index], cells.status[index], self.censored)
-            result[index] = marker.scaled(filled)
+    def only(self, names: Collection[str]) -> "Preprocessor":
+        """The terms of these names, and no column that they can do without."""
+        kept = np.array([name in names for name in self.names])
+        terms = tuple(term for term, keep in zip(self.terms, kept, strict=True) if keep)
+        columns = {source for term in terms for source in term.sources}
+        adjustment = self.adjustment and self.adjustment.of_terms(kept)
+        stand_ins = self.stand_ins.only(columns | (adjustment.columns if adjustment else set()))
+        return replace(self, stand_ins=stand_ins, terms=terms, adjustment=adjustment)
+
+    def values(self, cells: Cells, censored: Censored | None = None) -> Floats:
+        """The terms in the file's units; NaN where a cell is missing and not imputed."""
+        return self._values(cells, self.stand_ins.filled(cells, censored), censored)
+
+    def transformed(self, cells: Cells) -> Floats:
+        """The terms after clipping, transforms and adjustment: the scale that curves are on."""
+        filled = self.stand_ins.filled(cells)
+        values = self._values(cells, filled, None)
+        refuse_outside_domain(self.terms, values)
+        values = self._transform(values)
+        if self.adjustment:
+            return self.adjustment.residuals(values, self.stand_ins, filled)
+        return values
+
+    def scaled(self, transformed: Floats) -> Floats:
+        result = transformed - self.centers[:, None]
+        result /= self.scales[:, None]
         return result
 
+    def apply(self, cells: Cells) -> Floats:
+        return self.scaled(self.transformed(cells))
+
     def boxes(self, cells: Cells) -> Boxes:
-        """The interval in which each preprocessed value lies."""
-        cells = cells.only(self.names)
-        censored = cells.censored
-        measured = np.logical_not(censored.any(axis=0))
-        widened = ~measured & (self.intervals == "cells")
-        lower, upper = np.empty(cells.values.shape), np.empty(cells.values.shape)
-        for index, marker in enumerate(self.markers):
-            status = cells.status[index]
-            values = marker.filled(cells.values[index], status, "limit")
-            floor = -np.inf if marker.floor is None else marker.floor
-            least = floor if marker.lower is None else marker.lower
-            most = np.inf if marker.upper is None else marker.upper
-            loose = widened & ~censored[index]
-            low = np.where(loose, np.minimum(values, least), values)
-            high = np.where(loose, np.maximum(values, most), values)
-            lower[index] = marker.scaled(np.where(status == BELOW, floor, low))
-            upper[index] = marker.scaled(np.where(status == ABOVE, np.inf, high))
-        return Boxes(lower, upper, measured, zero_is_tiny=self.intervals == "cells")
+        """The interval in which each preprocessed value lies. A missing one can be anything."""
+        cells, values = cells.only(self.stand_ins.names), self.values(cells, "limit")
+        rows = [self.stand_ins.places[term.sources[0]] for term in self.terms]
+        status = cells.status[rows]
+        floor, least, most = (self.stand_ins.each(end)[rows] for end in ("floor", "lower", "upper"))
+        for index, term in enumerate(self.terms):
+            if term.formula:
+                status[index] = np.where(self._worked_out(term, cells), MEASURED, MISSING)
+                floor[index] = least[index] = most[index] = np.nan
+        floor, exact = np.fmax(floor, -np.inf), status == MEASURED
+        lower, upper = values, values
+        if self.intervals == "cells":
+            loose = exact & ~exact.all(axis=0)
+            lower = np.where(loose, np.minimum(values, np.fmax(least, floor)), values)
+            upper = np.where(loose, np.maximum(values, np.fmin(most, np.inf)), values)
+        lower = np.where((status == BELOW) | (status == MISSING), floor, lower)
+        upper = np.where((status == ABOVE) | (status == MISSING), np.inf, upper)
+        for index in [i for i, term in enumerate(self.terms) if term.level is not None]:
+            lower[index], upper[index] = lower[index] > 0, upper[index] > 0
+        lower, upper = (self.scaled(self._transform(end)) for end in (lower, upper))
+        return Boxes(lower, upper, exact, zero_is_tiny=self.intervals == "cells")
 
+    @cached_property
+    def _has_derived(self) -> bool:
+        return any(term.formula for term in self.terms)
 
-@dataclass(frozen=True)
-class Preprocessing:
-    """What is to be learned.
+    @cached_property
+    def _steps(self) -> tuple[Sequence[str], Floats, Floats, Floats]:
+        numbers = [(term.clip_lower, term.clip_upper, term.shift) for term in self.terms]
+        lower, upper, shifts = np.array(numbers, dtype=float).T
+        return [term.transform for term in self.terms], lower, upper, shifts
 
-    `intervals` is set where NPI bounds are wanted. "either" wants them only if there are limits,
-    and by the paper's cells if those allow it. `scale_on_recorded` learns the scale from numbers
-    beyond the limits too.
-    """
+    def _transform(self, values: Floats) -> Floats:
+        return transform_rows(values, *self._steps)
 
-    plans: tuple[MarkerPlan, ...]
-    scale: Scale = "standard"
-    impute: bool = False
-    censored: Censored = "limit"
-    intervals: Intervals | Literal["either"] | None = None
-    scale_on_recorded: bool = False
-
-    def learn(self, cells: Cells) -> Preprocessor:
-        cells = cells.only(tuple(plan.name for plan in self.plans))
-        markers, conflicts = [], []
-        for index, plan in enumerate(self.plans):
-            values, status = cells.values[index], cells.status[index]
-            marker, conflict = _learn_limits(plan, values, status)
-            markers.append(self._learn_scale(marker, values, status, cells.recorded[index]))
-            conflicts += [conflict] if conflict else []
-        if conflicts and self.intervals == "cells":
-            raise DataError(
-                f"{conflicts[0]} The paper's `intervals: cells` needs one limit a side, with every "
-                "measured value within. Set method.intervals: observed."
-            )
-        if self.intervals == "either":
-            return Preprocessor(tuple(markers), self.censored, "observed" if conflicts else "cells")
-        return Preprocessor(tuple(markers), self.censored, self.intervals, always_bounded=True)
-
-    def _learn_scale(
-        self, marker: Marker, values: Floats, status: NDArray[np.int8], recorded: Floats
-    ) -> Marker:
-        if (status == MISSING).all():
-            raise DataError(
-                f"Marker {quote(marker.name)} is missing in every row. Remove it from data.markers."
-            )
-        if self.impute:
-            known = marker.filled(values, status, self.censored)[status != MISSING]
-            marker = replace(marker, median=float(np.median(known)))
-        used = transformed(marker.filled(values, status, self.censored), marker.transform)
-        if self.scale_on_recorded:
-            as_recorded = transformed(recorded, marker.transform)
-            used = np.where(np.isfinite(as_recorded), as_recorded, used)
-        if self.scale != "none" and used.min() == used.max():
-            raise constant_marker(marker.name, all_censored=not (status == MEASURED).any())
-        center, scale = _center_and_scale(self.scale, used, marker)
-        return replace(marker, center=center, scale=scale)
-
-
-def constant_marker(name: str, all_censored: bool) -> DataError:
-    cause = "is censored in every row" if all_censored else "is constant in the rows used"
-    return DataError(
-        f"Marker {quote(name)} {cause}, so it tells no subjects apart. Remove it from data.markers."
-    )
-
-
-def _learn_limits(
-    plan: MarkerPlan, values: Floats, status: NDArray[np.int8]
-) -> tuple[Marker, str | None]:
-    """The marker with its limits, and why they do not fit the paper's cells if they do not."""
-    measured = values[status == MEASURED]
-    word_limits, limits, conflict = [], [], None
-    for side, word, stated, outward in (
-        (BELOW, "lower", plan.lower, -1),
-        (ABOVE, "upper", plan.upper, 1),
-    ):
-        extreme = float(outward * (outward * measured).max()) if len(measured) else None
-        word_limit = extreme if stated is None else stated
-        written = np.unique(values[status == side]).tolist()
-        found = {word_limit if np.isnan(limit) else limit for limit in written} | {stated}
-        ordered = sorted((x for x in found if x is not None), key=lambda x: outward * x)
-        if len(ordered) > 1:
-            shown = listing(f"{limit:g}" for limit in ordered)
-            conflict = f"Marker {quote(plan.name)} has several {word} limits: {shown}."
-        elif ordered and extreme is not None and outward * (extreme - ordered[0]) > 0:
-            conflict = (
-                f"Marker {quote(plan.name)} has the measured value {extreme:g} beyond its "
-                f"{word} limit {ordered[0]:g}."
-            )
-        word_limits.append(word_limit)
-        limits.append(ordered[-1] if ordered else None)
-    marker = Marker(
-        name=plan.name,
-        transform=plan.transform,
-        center=0.0,
-        scale=1.0,
-        median=None,
-        word_lower=word_limits[0],
-        word_upper=word_limits[1],
-        lower=limits[0],
-        upper=limits[1],
-        floor=plan.floor,
-    )
-    return marker, conflict
-
-
-def _center_and_scale(kind: Scale, values: Floats, marker: Marker) -> tuple[float, float]:
-    if kind == "none":
-        return 0.0, 1.0
-    if kind == "standard":
-        return float(values.mean()), float(values.std(ddof=1))
-    if kind == "range":
-        return float(values.min()), float(np.ptp(values))
-    if kind == "robust":
-        first, median, third = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
-        if first == third:
-            raise DataError(
-                f"Marker {quote(marker.name)} has an interquartile range of 0, so "
-                "preprocess.scale: robust cannot scale it. Use standard."
-            )
-        return median, third - first
-    if marker.lower is None or marker.upper is None or marker.lower >= marker.upper:
-        raise DataError(
-            f"preprocess.scale: limits needs a lower limit below an upper one for marker "
-            f"{quote(marker.name)}. Give both under data.limits, or use standard."
+    def _values(self, cells: Cells, filled: Floats, censored: Censored | None) -> Floats:
+        known = (
+            self.stand_ins.filled(cells, censored, impute=False) if self._has_derived else filled
         )
-    lower, upper = transformed(np.array([marker.lower, marker.upper]), marker.transform).tolist()
-    return lower, upper - lower
+        return term_values(self.terms, self.stand_ins, filled, known)
+
+    def _worked_out(self, term: Term, cells: Cells) -> Bools:
+        """Whether each subject has a derived value, which has no bounds if a source is censored."""
+        assert term.formula
+        rows = [self.stand_ins.places[name] for name in term.sources]
+        for name in [cells.names[row] for row in rows if cells.censored[row].any()]:
+            raise DataError(
+                f"The derived marker {quote(term.marker)} is made from {quote(name)}, which has "
+                "censored cells, so it has no NPI bounds. Use its sources as markers instead."
+            )
+        return np.isfinite(term.formula(*cells.values[rows]))

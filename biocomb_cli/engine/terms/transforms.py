@@ -3,13 +3,13 @@
 A matrix has a row for each term, and is worked on whole: there may be tens of thousands.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
 from scipy.special import expit, logit
 
-from biocomb_cli.engine.arrays import Bools, Floats, Ints
+from biocomb_cli.engine.arrays import Bools, Floats, Ints, blocks, row_quantiles
 
 Transform = Literal["none", "log", "log2", "log10", "log1p", "logit", "sqrt", "auto"]
 
@@ -46,6 +46,23 @@ def transformed(values: Floats, transform: str) -> Floats:
         return function(np.clip(values, least, most))
 
 
+def transform_rows(
+    values: Floats, transforms: Sequence[str], lower: Floats, upper: Floats, shifts: Floats
+) -> Floats:
+    """Each row clipped, unless its limits are NaN, then shifted, and then transformed."""
+    kinds, clips = set(transforms) - {"none"}, not np.isnan(lower).all()
+    if not kinds and not clips:
+        return values
+    result = np.clip(values, np.fmax(lower, -np.inf)[:, None], np.fmin(upper, np.inf)[:, None])
+    if shifts.any():
+        result += shifts[:, None]
+    for kind in kinds:
+        rows = np.flatnonzero(np.array(transforms) == kind)
+        for part in blocks(len(rows), max(1, 250_000 // max(values.shape[1], 1))):
+            result[rows[part]] = transformed(result[rows[part]], kind)
+    return result
+
+
 def outside_domain(values: Floats, transform: str) -> Bools:
     _, least, most = TRANSFORMS[transform]
     return values < least if transform == "sqrt" else (values <= least) | (values >= most)
@@ -63,11 +80,7 @@ def clip_limits(values: Floats, share: float) -> tuple[Floats, Floats]:
     least, most = values.min(axis=1), values.max(axis=1)
     if share == 0:
         return least, most
-    ordered, last = np.sort(values, axis=1), values.shape[1] - 1
-    ends = []
-    for position in (share * last, (1 - share) * last):
-        below, above = ordered[:, int(position)], ordered[:, min(int(position) + 1, last)]
-        ends.append(below + (above - below) * (position - int(position)))
+    ends = row_quantiles(values, [share, 1 - share])
     whole = _has_two_values(values, least, most) | (ends[0] == ends[1])
     return np.where(whole, least, ends[0]), np.where(whole, most, ends[1])
 
@@ -88,7 +101,7 @@ def least_skewed(clipped: Floats) -> tuple[Ints, Floats]:
 
 
 def _has_two_values(values: Floats, least: Floats, most: Floats) -> Bools:
-    return ~((values > least[:, None]) & (values < most[:, None])).any(axis=1)
+    return np.logical_not(((values > least[:, None]) & (values < most[:, None])).any(axis=1))
 
 
 def _skew(values: Floats) -> Floats:

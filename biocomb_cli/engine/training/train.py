@@ -1,41 +1,35 @@
-"""One whole fit: preprocessing, coefficients and thresholds. Every resample repeats all of it."""
+"""One whole fit: the score, its thresholds, zones and risks. Every resample repeats all of it."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Bools, Floats, Ints, dense_codes, generator
-from biocomb_cli.engine.data import MEASURED, Dataset
-from biocomb_cli.engine.measures.centers import in_mixed_center
+from biocomb_cli.engine.arrays import Floats, Ints, generator
+from biocomb_cli.engine.data import Dataset
+from biocomb_cli.engine.measures.centers import matched_sets
+from biocomb_cli.engine.measures.risk import Calibration
 from biocomb_cli.engine.measures.thresholds import (
+    between_scores,
     choose_threshold,
     guaranteed_threshold,
     needed_for_guarantee,
 )
+from biocomb_cli.engine.measures.zones import Zones, choose_zones
 from biocomb_cli.engine.methods.base import Method
-from biocomb_cli.engine.problem import Problem, Progress, Solution, no_progress
-from biocomb_cli.engine.targets import Rule, Targets
-from biocomb_cli.engine.terms.preprocess import Preprocessing, Preprocessor, constant_marker
-from biocomb_cli.engine.terms.score import Scorer
+from biocomb_cli.engine.problem import Progress, Solution, no_progress
+from biocomb_cli.engine.targets import Rule
+from biocomb_cli.engine.terms.score import Scorer, Scores
+from biocomb_cli.engine.terms.stand_ins import StandIns, learn_stand_ins
+from biocomb_cli.engine.training.choices import choose_score
+from biocomb_cli.engine.training.estimation import pose
+from biocomb_cli.engine.training.panels import Panel, choose_panel
+from biocomb_cli.engine.training.recipe import Guarantee as Guarantee
+from biocomb_cli.engine.training.recipe import Recipe
+from biocomb_cli.engine.training.risk import calibrate
 from biocomb_cli.errors import DataError, FitError
 from biocomb_cli.text import count
-
-
-@dataclass(frozen=True)
-class Guarantee:
-    confidence: float
-    holdout: float
-
-
-@dataclass(frozen=True)
-class Recipe:
-    preprocessing: Preprocessing
-    method: Method
-    targets: Targets
-    guarantee: Guarantee | None = None
-    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -45,104 +39,79 @@ class Trained:
     threshold: float  # that of the chosen rule
     solution: Solution
     set_aside: int  # subjects kept out of the fit for a guarantee
+    fitted: Recipe  # under `auto` the chosen candidate's, and with a panel's size settled
+    panel: Panel | None = None
+    zones: Zones | None = None
+    calibration: Calibration | None = None
+
+    @property
+    def method(self) -> Method:
+        return self.fitted.method
 
 
 def train(
     recipe: Recipe, data: Dataset, final: bool = False, progress: Progress = no_progress
 ) -> Trained:
     """Fit everything on `data`. `final` marks the fit that is reported, as against a resample."""
-    preprocessor, problem, guarantors = _pose(recipe, data, final, progress)
-    solution = _solve(recipe.method, problem)
-    coefficients = recipe.method.rescale(solution.direction / problem.spreads)
-    del problem  # as large as the data
-    scorer = Scorer(preprocessor, coefficients, recipe.method.decides_on_bounds)
-    scores, rule = scorer.score(data.cells), recipe.targets.rule
-    cases, controls = scores.by_class(data.is_case)
-    thresholds = {each: choose_threshold(cases, controls, each) for each in recipe.targets.rules}
-    if recipe.guarantee:
-        set_aside = scores.least_favorable(data.is_case)[guarantors]
-        thresholds[rule] = guaranteed_threshold(set_aside, rule, recipe.guarantee.confidence)
-    threshold = thresholds[rule]
+    if final:
+        _refuse_matched_risks(recipe, data)
+    fitting, guarantors = rows_to_fit(recipe, data, final)
+    chosen = choose_score(recipe, fitting, final, progress)
+    scorer, solution, scores = chosen.scorer, chosen.solution, chosen.scorer.score(data.cells)
+    thresholds = _thresholds(recipe, scores, data, guarantors)
+    threshold, zones, calibration = thresholds[recipe.targets.rule], None, None
     if threshold is None:
-        raise _unreachable(recipe, cases, controls)
-    return Trained(scorer, thresholds, threshold, solution, len(guarantors))
-
-
-def make_problem(
-    recipe: Recipe, preprocessor: Preprocessor, data: Dataset, final: bool, progress: Progress
-) -> Problem:
-    centers, center_names = np.zeros(len(data), dtype=np.intp), ()
-    if data.centers is not None:
-        centers = np.sort(data.centers)
-        center_names = tuple(data.center_names[code] for code in np.unique(centers))
-        data = data.take(np.argsort(data.centers, kind="stable"))
-    return Problem(
-        names=preprocessor.names,
-        markers=preprocessor.apply(data.cells),
-        is_case=data.is_case,
-        centers=dense_codes(centers),
-        subjects=data.subjects,
-        spreads=np.ones(len(preprocessor.names)),
-        boxes=preprocessor.boxes(data.cells) if recipe.method.decides_on_bounds else None,
-        center_names=center_names,
-        seed=recipe.seed,
-        final=final,
-        progress=progress,
-    )
-
-
-def check_trainable(recipe: Recipe, data: Dataset) -> Preprocessor:
-    """Raise what `train` would raise before its search begins."""
-    return _pose(recipe, data, True, no_progress)[0]
-
-
-def _pose(
-    recipe: Recipe, data: Dataset, final: bool, progress: Progress
-) -> tuple[Preprocessor, Problem, Ints]:
-    """The preprocessing, the method's problem, and the rows set aside for a guarantee."""
-    data, guarantors = _set_aside(recipe, data, final)
-    if data.centers is not None:
-        data = data.where(in_mixed_center(data.is_case, data.centers))
-    estimated = recipe.method.scaling != "as given"
-    _require_both_classes(data.is_case, least=2 if estimated else 1)
-    preprocessor = recipe.preprocessing.learn(data.cells)
-    problem = make_problem(recipe, preprocessor, data, final, progress)
-    if estimated:
-        status = data.cells.only(problem.names).status
-        for index in np.flatnonzero(np.ptp(problem.markers, axis=1) == 0):
-            raise constant_marker(problem.names[index], not (status[index] == MEASURED).any())
-        problem = problem.standardized()
-    recipe.method.check(problem)
-    return preprocessor, problem, guarantors
-
-
-def _solve(method: Method, problem: Problem) -> Solution:
-    try:
-        solution = method.solve(problem)
-    except np.linalg.LinAlgError as error:
-        raise FitError(
-            f"{method.name} failed in its linear algebra ({error}). Look for wild values or "
-            "nearly identical markers, or transform the markers."
-        ) from error
-    if not np.isfinite(solution.direction).all() or not solution.direction.any():
-        raise FitError(
-            f"{method.name} found no direction in which cases differ from controls. "
-            "Check the outcome and the markers with `biocomb check`."
+        raise _unreachable(recipe, *scores.by_class(data.is_case))
+    if rates := recipe.zones:
+        zones = choose_zones(*scores.by_class(data.is_case), rates.sensitivity, rates.specificity)
+    if recipe.risk:
+        calibration, notices = calibrate(
+            recipe.risk,
+            recipe.prevalence,
+            scores.plain,
+            data,
+            recipe.seed,
+            lambda rows: choose_score(recipe, rows).scorer,
         )
-    return solution
+        solution = replace(solution, notices=(*solution.notices, *notices))
+    rest = chosen.recipe, chosen.panel, zones, calibration
+    return Trained(scorer, thresholds, threshold, solution, len(guarantors), *rest)
 
 
-def _require_both_classes(is_case: Bools, least: int) -> None:
-    cases = int(is_case.sum())
-    if min(cases, len(is_case) - cases) < least:
+def check_trainable(recipe: Recipe, data: Dataset) -> StandIns:
+    """Raise what `train` would raise before its search begins. Gives every column's stand-ins."""
+    steps, cells = recipe.preprocessing, data.cells
+    _refuse_matched_risks(recipe, data)
+    data = rows_to_fit(recipe, data, True)[0]
+    recipe = recipe.candidates[0].recipe if recipe.candidates else recipe
+    if plan := recipe.panel:
+        recipe = recipe.on_markers(choose_panel(replace(plan, size=plan.size or 1), data).markers)
+    pose(recipe, data, final=True)
+    return learn_stand_ins(cells, steps.limits, steps.censored, steps.impute)
+
+
+def _thresholds(
+    recipe: Recipe, scores: Scores, data: Dataset, guarantors: Ints
+) -> dict[Rule, float | None]:
+    cases, controls = scores.by_class(data.is_case)
+    thresholds = {rule: choose_threshold(cases, controls, rule) for rule in recipe.targets.rules}
+    if recipe.guarantee:
+        rule, set_aside = recipe.targets.rule, scores.least_favorable(data.is_case)[guarantors]
+        found = guaranteed_threshold(set_aside, rule, recipe.guarantee.confidence)
+        ends = np.concatenate(scores.deciding)
+        thresholds[rule] = None if found is None else between_scores(found, ends, rule)
+    return thresholds
+
+
+def _refuse_matched_risks(recipe: Recipe, data: Dataset) -> None:
+    if recipe.risk and matched_sets(data.is_case, data.centers, data.subjects) is not None:
         raise DataError(
-            f"This fit needs at least {count(least, 'case')} and {count(least, 'control')}, but "
-            f"has {count(cases, 'case')} and {count(len(is_case) - cases, 'control')}. Add "
-            "subjects."
+            "risk cannot be estimated from matched sets: matching fixes the share of cases in each "
+            "set, so the data do not say how likely a subject is to be one. Remove risk."
         )
 
 
-def _set_aside(recipe: Recipe, data: Dataset, final: bool) -> tuple[Dataset, Ints]:
+def rows_to_fit(recipe: Recipe, data: Dataset, final: bool) -> tuple[Dataset, Ints]:
     """The rows to fit on, and one seeded row of each subject set aside for a guarantee."""
     if recipe.guarantee is None:
         return data, np.empty(0, dtype=np.intp)

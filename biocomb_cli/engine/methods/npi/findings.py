@@ -131,10 +131,10 @@ def find_bounds(
 ) -> Bounds:
     """`upward` gives each marker's direction in training, in the order to report them."""
     preprocessor, weights = scorer.preprocessor, scorer.coefficients
-    score, by_name = Aucs.of(preprocessor, weights, data), {m.name: m for m in preprocessor.markers}
+    score = Aucs.of(preprocessor, weights, data)
     markers, observed = {}, None
     for name, up in upward.items():
-        alone = replace(preprocessor, markers=(by_name[name],))
+        alone = preprocessor.only({name})
         own = Aucs.of(alone, np.array([1.0 if up else -1.0]), data)
         markers[name] = Alone(up, own, indication(score.ends, own.ends))
     if preprocessor.intervals == "cells":
@@ -154,7 +154,7 @@ def _costs_of_cells(bounds: Bounds, preprocessor: Preprocessor) -> Iterator[Noti
         return
     one_sided = [
         m.name
-        for m in preprocessor.markers
+        for m in preprocessor.stand_ins.measurements
         if m.upper is None or (m.lower is None and m.floor is None)
     ]
     if one_sided and len(bounds.markers) > 1:

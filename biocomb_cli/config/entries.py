@@ -1,0 +1,130 @@
+"""A method with what goes before it: `method` itself, an entry of `compare`, or a candidate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from biocomb_cli.config import values as v
+from biocomb_cli.config.document import KeyPath
+from biocomb_cli.config.faults import Faults, unknown_key
+from biocomb_cli.config.methods import build_method, method_section, option_names
+from biocomb_cli.config.rates import SYNONYMS
+from biocomb_cli.config.section import Section, described, to_plain
+from biocomb_cli.config.sections import Panel, Preprocess
+from biocomb_cli.engine.methods import METHODS
+from biocomb_cli.engine.methods.auto import Auto
+from biocomb_cli.engine.methods.base import Method
+from biocomb_cli.engine.targets import Targets
+from biocomb_cli.text import listing, quote, suggest
+
+
+class EntryKeys(Section):
+    """What an entry may say beside its method's options."""
+
+    label: v.Name | None = described("Its name in the results.")
+    markers: v.Names | None = described("Its own markers, among data.markers.")
+    preprocess: Preprocess | None = described("Keys that differ from the config's preprocess.")
+    panel: Panel | Literal["none"] | None = described("Its own panel, or none.")
+    reference: bool = described("Take the differences from this entry.", False)
+
+
+@dataclass(frozen=True)
+class Entry:
+    method: Method
+    preprocess: Preprocess  # with the config's keys where it gives none
+    panel: Panel | None = None
+    markers: tuple[str, ...] | None = None  # None for all of data.markers
+    label: str | None = None
+    reference: bool = False
+    candidates: tuple["Entry", ...] = ()  # those that the config lists for `auto`
+
+    def sibling(self, method: Method, markers: tuple[str, ...] | None = None) -> "Entry":
+        """Another method, with this one's preprocessing and, where that can be, its panel."""
+        panel = self.panel if method.takes_panel and not markers else None
+        return Entry(method, self.preprocess, panel, markers or self.markers)
+
+    def plain(self, base: "Entry") -> dict[str, Any]:
+        """As a config would write it under `base`."""
+        inherited = base.sibling(
+            self.method, None if self.markers == base.markers else self.markers
+        )
+        own: dict[str, Any] = {"label": self.label, "reference": self.reference}
+        own |= {"markers": self.markers} if self.markers != base.markers else {}
+        own |= {"preprocess": self.preprocess} if self.preprocess != base.preprocess else {}
+        own |= {"panel": self.panel or "none"} if self.panel != inherited.panel else {}
+        return to_plain(self.method.options() | {key: x for key, x in own.items() if x})
+
+
+def read_method(
+    given: Any, path: KeyPath, faults: Faults, inherit: Targets | None = None
+) -> Method | None:
+    """The method. With `inherit`, one that takes a rate and has none aims at those targets."""
+    given = dict(given) if isinstance(given, Mapping) else {"name": given}
+    name = given["name"] = str(given.get("name") or "").strip().lower()
+    if name not in METHODS:
+        cause = (
+            f"there is no method {quote(name)}.{suggest(name, METHODS)}"
+            if name
+            else "this key is required."
+        )
+        faults.add((*path, "name"), f"{cause} The methods are {listing(METHODS, 99)}.")
+        known = {"name", *SYNONYMS, *(key for other in METHODS for key in option_names(other))}
+        for key in [key for key in given if key not in known]:
+            faults.add((*path, str(key)), unknown_key(str(key), sorted(known), path))
+        return None
+    if inherit and "fpr" in option_names(name) and not any(map(given.get, SYNONYMS)):
+        given |= METHODS[name].aim_at(inherit)
+    section = faults.validate(method_section(name), given, path)
+    return build_method(section) if section else None
+
+
+def with_candidates(entry: Entry, path: KeyPath, targets: Targets, faults: Faults) -> Entry:
+    method = entry.method
+    if not isinstance(method, Auto) or not method.candidates:
+        return entry
+    aim = Targets.implied_by(method.goal()) if method.goal() else targets
+    candidates = read_entries(method.candidates, (*path, "candidates"), entry, aim, faults)
+    method = replace(method, candidates=tuple(own.plain(entry) for own in candidates))
+    return replace(entry, method=method, candidates=candidates)
+
+
+def read_entries(
+    given: Any, path: KeyPath, base: Entry, targets: Targets, faults: Faults
+) -> tuple[Entry, ...]:
+    """A list of entries, each of which takes from `base` what it does not say."""
+    if not isinstance(given, list | tuple):
+        faults.add(path, "must be a list of methods, such as [logistic, {name: su_liu}].")
+        return ()
+    entries = [_entry(own, (*path, i), base, targets, faults) for i, own in enumerate(given)]
+    labels = [entry and entry.label for entry in entries]
+    references = [i for i, entry in enumerate(entries) if entry and entry.reference]
+    for index, label in enumerate(labels):
+        if label and label in labels[:index]:
+            faults.add((*path, index, "label"), f"{quote(label)} is used twice. Change one.")
+    for index in references[1:]:
+        faults.add((*path, index, "reference"), "only one entry can be the reference.")
+    return tuple(entries) if all(entries) else ()  # type: ignore[arg-type]
+
+
+def _entry(
+    given: Any, path: KeyPath, base: Entry, targets: Targets, faults: Faults
+) -> Entry | None:
+    given = dict(given) if isinstance(given, Mapping) else {"name": given}
+    preprocess = faults.validate(Preprocess, given.pop("preprocess", None), (*path, "preprocess"))
+    panel = given.pop("panel", None)
+    keys = {key: given.pop(key) for key in EntryKeys.model_fields if key in given}
+    own, method = faults.validate(EntryKeys, keys, path), read_method(given, path, faults, targets)
+    if not (own and method and preprocess):
+        return None
+    entry = replace(
+        base.sibling(method, own.markers),
+        preprocess=preprocess.over(base.preprocess),
+        label=own.label,
+        reference=own.reference,
+    )
+    if panel is not None:
+        chosen = None if panel == "none" else faults.validate(Panel, panel, (*path, "panel"))
+        if chosen and base.panel and not chosen.costs and not own.markers:
+            chosen = chosen.model_copy(update={"costs": base.panel.costs})
+        entry = replace(entry, panel=chosen)
+    return with_candidates(entry, path, targets, faults)

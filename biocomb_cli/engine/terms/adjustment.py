@@ -1,0 +1,92 @@
+"""Removing what covariates and centres explain of each term among the controls.
+
+Janes and Pepe (2009), Biometrika 96, 371–382.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from biocomb_cli.engine.arrays import Bools, Floats, Ints
+from biocomb_cli.engine.terms.stand_ins import StandIns
+from biocomb_cli.engine.terms.term import Term, term_values, terms_of
+from biocomb_cli.errors import DataError
+from biocomb_cli.text import count, listing
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """residual = transformed − slopes · covariates − offset, with a row for each term."""
+
+    covariates: tuple[Term, ...]
+    slopes: Floats  # a column for each covariate
+    center: str | None  # the column of centres, whose levels are in the stand-ins
+    offsets: Floats  # a column for each centre, or just the intercept
+
+    @property
+    def columns(self) -> set[str]:
+        return {term.marker for term in self.covariates} | ({self.center} if self.center else set())
+
+    @property
+    def mean_offsets(self) -> Floats:
+        """What a centre gets that training never saw."""
+        return self.offsets.mean(axis=1)
+
+    def of_terms(self, kept: Ints | Bools) -> "Adjustment":
+        return replace(self, slopes=self.slopes[kept], offsets=self.offsets[kept])
+
+    def residuals(self, values: Floats, stand_ins: StandIns, filled: Floats) -> Floats:
+        offsets = np.column_stack((self.offsets, self.mean_offsets))  # an unknown level is −1
+        residuals = values - offsets[:, _centers(self.center, stand_ins, filled)]
+        covariates = term_values(self.covariates, stand_ins, filled, filled)
+        for slopes, covariate in zip(self.slopes.T, covariates, strict=True):
+            residuals -= slopes[:, None] * covariate  # in one order, so that equal rows stay equal
+        return residuals
+
+
+def covariate_terms(names: Sequence[str], stand_ins: StandIns) -> tuple[Term, ...]:
+    return tuple(term for name in sorted(names) for term in terms_of(name, stand_ins))
+
+
+def _centers(center: str | None, stand_ins: StandIns, filled: Floats) -> Ints:
+    if center is None:
+        return np.zeros(filled.shape[1], dtype=np.intp)
+    return np.nan_to_num(filled[stand_ins.places[center]], nan=-1).astype(np.intp)
+
+
+@dataclass(frozen=True)
+class Adjusting:
+    """What to adjust for."""
+
+    covariates: tuple[str, ...] = ()
+    center: str | None = None
+
+    def learn(
+        self, values: Floats, stand_ins: StandIns, filled: Floats, is_control: Bools
+    ) -> Adjustment:
+        """Least squares within centres. Every centre must have a control."""
+        terms = covariate_terms(self.covariates, stand_ins)
+        centers = _centers(self.center, stand_ins, filled)[is_control]
+        covariates = term_values(terms, stand_ins, filled, filled)[:, is_control]
+        values = values[:, is_control]
+        means, covariate_means = _center_means(values, centers), _center_means(covariates, centers)
+        if (free := len(centers) - means.shape[1]) <= len(terms) and terms:
+            raise DataError(
+                f"Adjusting for {listing(self.covariates)} takes {count(len(terms), 'slope')}, but "
+                f"the controls leave room for only {max(free - 1, 0)}. List fewer under "
+                "adjust.covariates, or add controls."
+            )
+        within = covariates - covariate_means[:, centers]
+        # A covariate that is constant within every centre has nothing left to explain.
+        sizes = np.linalg.norm(within, axis=1)
+        sizes[sizes <= 1e-12 * np.linalg.norm(covariates, axis=1)] = np.inf
+        inverse = np.linalg.pinv(within / sizes[:, None], rcond=1e-10)
+        slopes = (values - means[:, centers]) @ inverse / sizes
+        return Adjustment(terms, slopes, self.center, means - slopes @ covariate_means)
+
+
+def _center_means(values: Floats, centers: Ints) -> Floats:
+    sizes = np.bincount(centers)
+    ordered = values[:, np.argsort(centers, kind="stable")]
+    return np.add.reduceat(ordered, np.cumsum(sizes) - sizes, axis=1) / sizes

@@ -1,0 +1,86 @@
+"""Choosing a few markers from many, as a step of training."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from biocomb_cli.engine.data import Dataset
+from biocomb_cli.engine.optimize.selection import forward_selection
+from biocomb_cli.engine.problem import Progress
+from biocomb_cli.engine.terms.score import Scorer
+from biocomb_cli.engine.training.contest import contest
+from biocomb_cli.engine.training.estimation import estimate, make_problem, usable_rows
+from biocomb_cli.engine.training.recipe import PanelPlan, Recipe
+from biocomb_cli.errors import BiocombError, DataError
+
+
+@dataclass(frozen=True)
+class Panel:
+    keep: tuple[str, ...]
+    added: tuple[str, ...]  # in the order of their choice
+    cost: float  # of those added
+
+    @classmethod
+    def of(cls, plan: PanelPlan, added: Sequence[str]) -> "Panel":
+        return cls(plan.keep, tuple(added), float(f"{sum(map(plan.cost_of, added)):.15g}"))
+
+    @property
+    def markers(self) -> tuple[str, ...]:
+        return (*self.keep, *self.added)
+
+    @property
+    def size(self) -> int:
+        return len(self.added)
+
+
+def selection_order(plan: PanelPlan, data: Dataset, size: int) -> list[str]:
+    """Up to `size` markers. The first k of them are the panel of size k."""
+    preprocessor, problem = make_problem(plan.screening, usable_rows(plan.screening, data, False))
+    terms: dict[str, list[int]] = {marker: [] for marker in preprocessor.markers}
+    for index, term in enumerate(preprocessor.terms):
+        terms[term.marker].append(index)
+    markers, groups = list(terms), [np.array(own) for own in terms.values()]
+    keep = [markers.index(name) for name in plan.keep if name in terms]
+    costs = None if plan.budget is None else np.array([plan.cost_of(name) for name in markers])
+    order = forward_selection(problem, groups, keep, size, costs, plan.budget)
+    if not order:
+        raise DataError(
+            "No marker can be added to the panel: those that are not kept, and that the budget "
+            "allows, are constant in the rows used. Check data.markers, panel.keep and the budget."
+        )
+    return [markers[index] for index in order]
+
+
+def choose_panel(plan: PanelPlan, data: Dataset) -> Panel:
+    assert plan.size, "the size is settled first"
+    return Panel.of(plan, selection_order(plan, data, plan.size))
+
+
+def panels_up_to(plan: PanelPlan, data: Dataset) -> list[Panel]:
+    """A panel for each size, from one pass. Once the budget is spent, they grow no more."""
+    order = selection_order(plan, data, plan.max_size)
+    return [Panel.of(plan, order[:size]) for size in range(1, plan.max_size + 1)]
+
+
+def choose_size(recipe: Recipe, judge: Recipe, data: Dataset, progress: Progress) -> int:
+    """The smallest size within one paired standard error of the best, by `judge`'s measure."""
+    plan = recipe.panel
+    assert plan
+
+    def fit_all(rows: Dataset) -> list[Scorer | None]:
+        panels = panels_up_to(plan, rows)
+        fits = {panel: _attempt(recipe.on_markers(panel.markers), rows) for panel in set(panels)}
+        return [fits[panel] for panel in panels]
+
+    standings = contest(fit_all, judge, data, "Choosing the panel's size", progress)
+    sizes = {size: own for size, own in enumerate(standings, 1) if own}
+    best = max(sizes.values(), key=lambda own: own.value, default=None)
+    return next((size for size, own in sizes.items() if best and not best.leads(own)), 1)
+
+
+def _attempt(recipe: Recipe, data: Dataset) -> Scorer | None:
+    try:
+        return estimate(recipe, data).scorer
+    except BiocombError:
+        return None

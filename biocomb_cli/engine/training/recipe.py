@@ -1,0 +1,86 @@
+"""What is to be learned. A resample is given the same recipe as the whole study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+from biocomb_cli.engine.methods.base import Method
+from biocomb_cli.engine.targets import Range, Rule, Targets
+from biocomb_cli.engine.terms.learning import Preprocessing
+from biocomb_cli.engine.training.risk import RiskKind
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    confidence: float
+    holdout: float
+
+
+@dataclass(frozen=True)
+class ZoneRates:
+    sensitivity: float
+    specificity: float
+
+
+@dataclass(frozen=True)
+class PanelPlan:
+    """`size` counts the markers to add to `keep`; None leaves that to an inner validation."""
+
+    screening: Preprocessing  # of every candidate, for the choice alone
+    size: int | None
+    max_size: int
+    keep: tuple[str, ...] = ()
+    costs: Mapping[str, float] = field(default_factory=dict)
+    budget: float | None = None
+
+    def cost_of(self, marker: str) -> float:
+        return self.costs.get(marker, 1.0)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One of the scores that `auto` chooses among."""
+
+    label: str
+    recipe: "Recipe"
+    most_markers: int | None = None  # it does not compete if the first candidate uses more
+
+
+@dataclass(frozen=True)
+class Recipe:
+    preprocessing: Preprocessing
+    method: Method
+    targets: Targets
+    guarantee: Guarantee | None = None
+    seed: int = 0
+    panel: PanelPlan | None = None
+    candidates: tuple[Candidate, ...] = ()
+    zones: ZoneRates | None = None
+    risk: RiskKind | None = None
+    prevalence: float | None = None
+
+    @property
+    def has_fixed_terms(self) -> bool:
+        """Whether every resample gives a coefficient for each of the same markers."""
+        return not (self.panel or self.candidates or self.method.has_curves())
+
+    @property
+    def focus(self) -> Range | None:
+        """The part of the ROC curve by which inner validations choose; None for all of it.
+
+        A range up to twice the target rate is far steadier than the one point.
+        """
+        goal = self.method.goal() or self.targets.rule
+        if not isinstance(goal, Rule):
+            return goal
+        if not goal.is_rate:
+            return None
+        width = min(2 * goal.error_rate, 1.0)
+        return Range("fpr", 0.0, width) if goal.kind == "fpr" else Range("tpr", 1 - width, 1.0)
+
+    def of_size(self, size: int) -> "Recipe":
+        assert self.panel
+        return replace(self, panel=replace(self.panel, size=size))
+
+    def on_markers(self, markers: tuple[str, ...]) -> "Recipe":
+        """The recipe once its panel is chosen."""
+        return replace(self, preprocessing=self.preprocessing.only(set(markers)), panel=None)
