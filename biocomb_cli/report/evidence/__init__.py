@@ -1,0 +1,1 @@
+"""The evidence in words, tables and figures. Only `figures` needs Matplotlib."""

@@ -1,0 +1,60 @@
+"""The markers of a small score in pairs, by class, with the decision boundary."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import LogLocator, NullLocator
+
+from biocomb_cli.model.model import Model
+from biocomb_cli.report import canvas
+from biocomb_cli.report.canvas import BLUE, VERMILION, Drawing
+from biocomb_cli.report.evidence.words import wrapped
+from biocomb_cli.results.evidence.pairs import Axis, Pair, Pairs
+
+_POSITIVE = "#FBE9DC"
+
+
+def pair_figure(pairs: Pairs, model: Model, sample_title: str) -> Drawing:
+    columns, rows = min(len(pairs.pairs), 2), (len(pairs.pairs) + 1) // 2
+    figure, grid = canvas.grid_figure(0.3 + rows * (4.2 if columns == 1 else 2.2), rows, columns)
+    for axes, pair in zip(grid.flat, pairs.pairs, strict=False):
+        _draw(axes, pair, model.threshold, wide=columns == 1)
+    for axes in grid.flat[len(pairs.pairs) :]:
+        axes.remove()
+    grid[0, 0].plot([], [], color="black", linewidth=1.2, label="Decision boundary")
+    canvas.legend_below(figure, grid[0, 0], columns=3)
+    caption = (
+        f"Each dot is a row of the data ({sample_title.lower()}), and the shaded side of the line "
+        "tests positive."
+        + " That is for typical values of what is not on the axes, so a dot's result can differ."
+        * pairs.holds_others
+        + " Only an even selection of the rows is drawn." * pairs.thinned
+        + " Censored values are drawn at their limits." * pairs.censored
+    )
+    return canvas.finish(figure, "pairs", "Markers by class", caption)
+
+
+def _draw(axes: Any, pair: Pair, threshold: float, wide: bool) -> None:
+    x, y, excess = pair.x, pair.y, np.ma.masked_invalid(pair.scores - threshold)
+    for axis, own, scale in ((x, axes.xaxis, axes.set_xscale), (y, axes.yaxis, axes.set_yscale)):
+        scale("log" if axis.logarithmic else "linear")
+        _mark(own, axis, wide)
+    if (excess > 0).any():
+        axes.contourf(x.grid, y.grid, excess, [0, np.inf], colors=[_POSITIVE])
+        if (excess <= 0).any():
+            axes.contour(x.grid, y.grid, excess, [0], colors="black", linewidths=1.2, zorder=3)
+    dots = {"markersize": 4 if wide else 3, "markeredgewidth": 0.7}
+    axes.plot(x.controls, y.controls, "o", color=BLUE, fillstyle="none", label="Controls", **dots)
+    axes.plot(x.cases, y.cases, "x", color=VERMILION, label="Cases", **dots)
+    axes.set(xlim=x.limits, ylim=y.limits)
+
+
+def _mark(own: Any, axis: Axis, wide: bool) -> None:
+    own.set_label_text(wrapped(axis.name, 45 if wide else 22))
+    own.set_tick_params(labelsize=9)
+    if axis.logarithmic:
+        own.set_major_locator(LogLocator(numticks=7 if wide else 5))
+        own.set_minor_locator(NullLocator())
+        own.set_major_formatter("{x:g}")
+    else:
+        own.get_major_locator().set_params(nbins=6 if wide else 4)
