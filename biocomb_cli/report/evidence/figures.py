@@ -41,8 +41,8 @@ def shade_zones(axes: Any, evidence: Evidence) -> str:
     for cut_off in (zones.low, zones.high):
         axes.axvline(cut_off, color=GREY, linewidth=1, linestyle=":")
     if zones.low < zones.high:
-        axes.axvspan(zones.low, zones.high, color="#EBEBEB", zorder=0, label="Intermediate")
-    for name, cut_off, side in (("← Low ", zones.low, "right"), (" High →", zones.high, "left")):
+        axes.axvspan(zones.low, zones.high, color="#EBEBEB", zorder=0)
+    for name, cut_off, side in (("← Low", zones.low, "right"), ("High →", zones.high, "left")):
         axes.text(cut_off, 1.01, name, ha=side, va="bottom", transform=axes.get_xaxis_transform())
     rounded = evidence.rounded_zones
     return (

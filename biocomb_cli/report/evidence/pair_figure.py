@@ -29,6 +29,7 @@ def pair_figure(pairs: Pairs, model: Model, sample_title: str) -> Drawing:
         + " That is for typical values of what is not on the axes, so a dot's result can differ."
         * pairs.holds_others
         + " Only an even selection of the rows is drawn." * pairs.thinned
+        + " Far outliers are off the axes." * any(p.x.has_wild or p.y.has_wild for p in pairs.pairs)
         + " Censored values are drawn at their limits." * pairs.censored
     )
     return canvas.finish(figure, "pairs", "Markers by class", caption)

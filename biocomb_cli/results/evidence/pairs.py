@@ -26,6 +26,7 @@ class Axis:
     controls: Floats
     grid: Floats
     logarithmic: bool
+    has_wild: bool
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -79,9 +80,8 @@ def _axis(cells: Cells, name: str, cases: Ints, controls: Ints) -> Axis:
     reach = (high - low) or (most - least)
     start, stop = max(least, low - reach), min(most, high + reach)
     grid = start + (stop - start) * np.linspace(-_MARGIN, 1 + _MARGIN, _GRID)
-    return Axis(
-        name, values[cases], values[controls], np.exp(grid) if logarithmic else grid, logarithmic
-    )
+    grid, has_wild = np.exp(grid) if logarithmic else grid, start > least or stop < most
+    return Axis(name, values[cases], values[controls], grid, logarithmic, bool(has_wild))
 
 
 def _typical(cells: Cells) -> Cells:
