@@ -13,8 +13,8 @@ from biocomb_cli.engine.measures.zones import ZONE_NAMES
 from biocomb_cli.engine.problem import Columns
 from biocomb_cli.errors import ConfigError, DataError, Notice
 from biocomb_cli.model.manifest import folder_notices
-from biocomb_cli.model.new_rows import read_unlabelled
 from biocomb_cli.tables.reader import Input
+from biocomb_cli.tables.unlabelled import read_unlabelled
 from biocomb_cli.text import listing
 
 if TYPE_CHECKING:

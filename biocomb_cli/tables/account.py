@@ -1,7 +1,7 @@
 """What became of a file's rows and cells on their way into a study."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 REASONS = {
@@ -9,6 +9,8 @@ REASONS = {
     "other_label": "with another label",
     "missing_center": "with no centre",
     "missing_marker": "with a missing marker",
+    "nothing_measured": "with nothing measured",
+    "unknown_level": "with a level that the model does not know",
     "censored_marker": "with a censored marker",
     "one_class_center": "in centres with one class",
 }
@@ -23,9 +25,15 @@ class Censoring:
 
 
 @dataclass(frozen=True)
-class Account(Mapping[str, Any]):
+class ClassCounts:
+    cases: int
+    controls: int
+
+
+@dataclass(frozen=True)
+class Account:
     source: str
-    rows_read: int
+    rows_read: int  # once the file has been reshaped to a row for each sample
     rows: int
     cases: int
     controls: int
@@ -38,17 +46,19 @@ class Account(Mapping[str, Any]):
     detected: Mapping[str, Any]
     case: tuple[str, ...]
     control: tuple[str, ...]
+    imputed: Mapping[str, int]  # each marker's cells, among the rows used
+    dropped_by_class: ClassCounts  # labelled rows that were left out
+    imputed_by_class: ClassCounts  # rows with an imputed cell
+    steps: tuple[str, ...]  # sentences on what was reshaped, skipped, joined and averaged
 
     def record(self) -> dict[str, Any]:
         """The summary's `data` object."""
-        record = asdict(self) | {"case": list(self.case), "control": list(self.control)}
-        return {key: value for key, value in record.items() if value is not None}
+        return {key: _plain(value) for key, value in vars(self).items() if value is not None}
 
-    def __getitem__(self, key: str) -> Any:
-        return self.record()[key]
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.record())
-
-    def __len__(self) -> int:
-        return len(self.record())
+def _plain(value: Any) -> Any:
+    if isinstance(value, Censoring | ClassCounts):
+        return dict(vars(value))
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return list(value) if isinstance(value, tuple) else value

@@ -6,7 +6,10 @@ from dataclasses import dataclass
 from biocomb_cli.config.loading import Config
 from biocomb_cli.engine.validation.validate import Plan
 from biocomb_cli.errors import Notice
+from biocomb_cli.tables.account import ClassCounts
 from biocomb_cli.tables.study import Study
+
+__all__ = ["Checked", "ClassCounts", "MarkerDescription"]
 
 
 @dataclass(frozen=True)
@@ -14,20 +17,15 @@ class MarkerDescription:
     """A marker in all the labelled rows, in the file's units; a censored cell is at its limit."""
 
     rows: int  # in which it is not missing
-    least: float
-    median: float
-    most: float
+    least: float | None  # this and the AUC are None for a category
+    median: float | None
+    most: float | None
     measured: int
     missing: int
     below: int
     above: int
     auc: float | None
-
-
-@dataclass(frozen=True)
-class ClassCounts:
-    cases: int
-    controls: int
+    levels: Mapping[str, int] | None = None  # a category's rows
 
 
 @dataclass(frozen=True)

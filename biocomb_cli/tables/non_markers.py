@@ -1,11 +1,11 @@
 """Recognising columns that are not biomarkers."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from biocomb_cli.engine.arrays import Bools, Floats
-from biocomb_cli.engine.measures.roc import sample_curve
 
 _ID_WORDS = {"id", "subject", "patient", "participant", "sample", "specimen", "record", "mrn", "#"}
 _ID_WORDS |= {
@@ -32,18 +32,40 @@ def named_like_id(name: str) -> bool:
     return bool(words & _ID_WORDS) and (words <= _ID_WORDS | _QUALIFIERS or "id" in words)
 
 
-def looks_like_id(name: str, values: Floats) -> bool:
-    """Whole numbers that are named like an id, or that are all different and nearly unbroken."""
-    if len(values) < 10 or (values != np.rint(values)).any():
-        return False
-    all_different = len(np.unique(values)) == len(values)
-    in_order = bool((values[1:] > values[:-1]).all())
-    return named_like_id(name) or (
-        all_different and (in_order or float(np.ptp(values)) < 1.5 * len(values))
-    )
+def like_ids(names: Sequence[str], values: Floats) -> Bools:
+    """Whole numbers that are named like an id, or that are all different and nearly unbroken.
+
+    `values` has a row for each name, with NaN for no value.
+    """
+    found = np.zeros(len(names), dtype=bool)
+    for index in np.flatnonzero(~(np.abs(values - np.rint(values)) > 0).any(axis=1)).tolist():
+        own = values[index][~np.isnan(values[index])]
+        if len(own) >= 10:
+            unbroken = (own[1:] > own[:-1]).all() or np.ptp(own) < 1.5 * len(own)
+            found[index] = named_like_id(names[index]) or (
+                unbroken and len(np.unique(own)) == len(own)
+            )
+    return found
 
 
-def looks_like_outcome(values: Floats, is_case: Bools) -> bool:
-    if min(is_case.sum(), (~is_case).sum()) < 5:
-        return False
-    return abs(sample_curve(values, is_case).auc() - 0.5) > 0.495
+def marker_aucs(values: Floats, is_case: Bools) -> Floats:
+    """Each row's AUC on the cells that are not NaN; NaN where those lack a class."""
+    order = np.argsort(values, axis=1)
+    ordered = np.take_along_axis(values, order, axis=1)
+    known = ~np.isnan(ordered)
+    cases, controls = is_case[order] & known, ~is_case[order] & known
+    changes = ordered[:, 1:] != ordered[:, :-1]
+    wins = np.zeros(len(values))
+    # Controls strictly below each case, less those strictly above it.
+    for sign, way in ((1, slice(None)), (-1, slice(None, None, -1))):
+        passed = np.cumsum(controls[:, way], axis=1)
+        before = np.maximum.accumulate(np.where(changes[:, way], passed[:, :-1], 0), axis=1)
+        wins += sign * (before * cases[:, way][:, 1:]).sum(axis=1)
+    pairs = cases.sum(axis=1) * controls.sum(axis=1)
+    return (pairs + wins) / np.where(pairs > 0, 2 * pairs, np.nan)
+
+
+def like_outcome(values: Floats, is_case: Bools, aucs: Floats) -> Bools:
+    known = ~np.isnan(values)
+    fewest = np.minimum((known & is_case).sum(axis=1), (known & ~is_case).sum(axis=1))
+    return (fewest >= 5) & (np.abs(aucs - 0.5) > 0.495)

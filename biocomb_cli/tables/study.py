@@ -1,137 +1,118 @@
-"""A table as a study: the rows that can be used, and an account of those that cannot."""
+"""Samples as a study: the rows that can be used, and an account of those that cannot."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from biocomb_cli.config.data import Dialect, Layout
+from biocomb_cli.config.data import Layout
 from biocomb_cli.engine.arrays import Bools
-from biocomb_cli.engine.data import ABOVE, BELOW, MISSING, Cells, Dataset
+from biocomb_cli.engine.data import ABOVE, BELOW, MISSING, Dataset
 from biocomb_cli.engine.measures.centers import in_mixed_center
-from biocomb_cli.engine.terms.transforms import TRANSFORMS, domain_in_words
 from biocomb_cli.errors import DataError, Notice
-from biocomb_cli.tables.account import REASONS, Account, Censoring
-from biocomb_cli.tables.cells.labels import Groups, Outcome, read_outcome, read_subjects
-from biocomb_cli.tables.cells.markers import cell_error, read_markers
-from biocomb_cli.tables.table import Table
+from biocomb_cli.tables.account import REASONS, Account, Censoring, ClassCounts
+from biocomb_cli.tables.doubts import ids, missingness, twins, values
+from biocomb_cli.tables.labelled import MOST_LEVELS, Rows
+from biocomb_cli.tables.usable import Gaps, most_missing, unusable_rows, values_imputed
 from biocomb_cli.text import count, listing, quote
+
+_MEDIAN_ADVICE = "Set data.missing: median to keep them, or leave out the sparsest markers."
 
 
 @dataclass(frozen=True)
 class Study:
     data: Dataset
-    layout: Layout  # with the labels of both classes filled in
+    layout: Layout  # with its markers listed, and the labels of classes and categories filled in
     account: Account
     notices: tuple[Notice, ...]
     sha256: Callable[[], str]
 
 
-@dataclass(frozen=True)
-class Rows:
-    """Every row of a table with its cells parsed, before any is left out."""
+def study_of(
+    rows: Rows, transforms: Mapping[str, str], training: bool, bounded: bool = False
+) -> Study:
+    """A training study loses its centres with one class, which no fit can use.
 
-    table: Table
-    layout: Layout
-    data: Dataset
-    outcome: Outcome
-    centers: Groups | None
-    decimal: str
-
-    def labelled(self) -> Dataset:
-        """The rows that have a class, and a centre if there are centres."""
-        placed = self.centers.codes >= 0 if self.centers else True
-        return self.data.where(self.outcome.labelled & placed)
-
-
-def unusable_rows(
-    table: Table, cells: Cells, layout: Layout, transforms: Mapping[str, str], wanted: Bools
-) -> dict[str, Bools]:
-    """The wanted rows that the config says to leave out; an error where it says to refuse them."""
-    reasons = {}
-    for key, reason, fix in (
-        ("missing", "missing_marker", "drop or median"),
-        ("censored", "censored_marker", "limit, half, sqrt2 or drop"),
-    ):
-        policy = getattr(layout, key)
-        if policy in ("drop", "error"):
-            found = cells.status == MISSING if key == "missing" else cells.censored
-            reasons[reason] = rows = wanted & found.any(axis=0)
-            wanted = wanted & ~rows
-            if policy == "error" and rows.any():
-                row = int(np.argmax(rows))
-                name = cells.names[int(np.argmax(found[:, row]))]
-                problem = f"is {key}, and data.{key} is error. Correct it, or fit with {fix}."
-                raise cell_error(table, name, row, problem)
-    for name, values in zip(cells.names, cells.values, strict=True):
-        _, least, most = TRANSFORMS[transform := transforms.get(name, "none")]
-        if (
-            transform != "none"
-            and (outside := wanted & ((values <= least) | (values >= most))).any()
-        ):
-            other = "log1p" if transform in ("log", "log2", "log10") else "another transform"
-            raise cell_error(
-                table,
-                name,
-                int(np.argmax(outside)),
-                f"cannot take the transform {transform}, which needs values "
-                f"{domain_in_words(transform)}. Use {other}, give the marker a lower limit under "
-                "data.limits, or list the value under data.missing_values.",
-            )
-    return reasons
+    `bounded` says that censored cells will be taken as intervals.
+    """
+    samples, outcome = rows.samples, rows.outcome
+    layout, gaps = samples.layout, Gaps.of(samples.cells, samples.layout)
+    left_out = _unlabelled(rows)
+    placed = _kept(left_out)
+    samples.refuse_repeats(placed)
+    reasons, notices = unusable_rows(samples, gaps, transforms, placed)
+    left_out |= reasons
+    notices = [*samples.notices, *outcome.notices, *notices]
+    notices += _center_notices(rows, left_out, training)
+    kept = _kept(left_out)
+    if bounded:
+        samples.refuse_partly_censored(kept)
+    data = rows.data.where(kept)
+    account = _account(rows, data, gaps, left_out)
+    if account.dropped:
+        notices.append(Notice("rows_dropped", dropped_in_words(account, outcome.other_labels)))
+    if not account.cases or not account.controls:
+        raise DataError(
+            f"{account.source} has {count(account.cases, 'case')} and "
+            f"{count(account.controls, 'control')} that can be used, and both are needed. "
+            f"{dropped_in_words(account, outcome.other_labels)} Check data.markers, data.center "
+            "and data.missing."
+        )
+    notices += values_imputed(gaps, kept, account.source)
+    notices += _doubts(rows, data, gaps, placed, kept, transforms)
+    layout = layout.changed(case=outcome.case, control=outcome.control)
+    if training:
+        layout = layout.changed(levels=_levels(data, layout, account.source))
+    return Study(data, layout, account, tuple(notices), samples.table.file.sha256)
 
 
-def read_rows(table: Table, layout: Layout, dialect: Dialect, allow_other: bool = True) -> Rows:
-    outcome = read_outcome(table, layout, allow_other)
-    cells, decimal = read_markers(table, layout, dialect.decimal)
-    center, ids = table.columns.get(layout.center or ""), table.columns.get(layout.id or "")
-    centers = Groups.of(center) if center else None
-    data = Dataset(
-        cells,
-        outcome.is_case,
-        centers.codes if centers else None,
-        read_subjects(ids) if ids else np.arange(len(table)),
-        centers.names if centers else (),
-    )
-    return Rows(table, layout, data, outcome, centers, decimal)
-
-
-def study_of(rows: Rows, transforms: Mapping[str, str], training: bool) -> Study:
-    """A training study loses its centres with one class, which no fit can use."""
-    table, layout, outcome, centers = rows.table, rows.layout, rows.outcome, rows.centers
+def _unlabelled(rows: Rows) -> dict[str, Bools]:
+    layout, outcome = rows.samples.layout, rows.outcome
     left_out = {"missing_outcome": outcome.missing, "other_label": outcome.other}
-    if centers:
-        left_out["missing_center"] = outcome.labelled & (centers.codes < 0)
+    if rows.centers:
+        left_out["missing_center"] = outcome.labelled & (rows.centers.codes < 0)
     for reason, column in (("missing_outcome", layout.outcome), ("missing_center", layout.center)):
         if layout.missing == "error" and column and reason in left_out and left_out[reason].any():
             problem = "is missing, and data.missing is error. Fill it in, or fit with drop."
-            raise cell_error(table, column, int(np.argmax(left_out[reason])), problem)
-    left_out |= unusable_rows(table, rows.data.cells, layout, transforms, _kept(left_out))
-    notices = [*table.notices, *outcome.notices]
-    if centers:
-        notices += _center_notices(centers, outcome, left_out, training)
-    data = rows.data.where(_kept(left_out))
-    account = _account(rows, data, left_out)
-    if account.dropped:
-        notices.append(Notice("rows_dropped", _dropped_in_words(account, outcome)))
-    if not account.cases or not account.controls:
-        raise DataError(
-            f"{table.name} has {count(account.cases, 'case')} and "
-            f"{count(account.controls, 'control')} that can be used, and both are needed. "
-            f"{_dropped_in_words(account, outcome)} Check data.markers, data.center and "
-            "data.missing."
-        )
-    resolved = layout.model_copy(update={"case": outcome.case, "control": outcome.control})
-    return Study(data, resolved, account, tuple(notices), table.sha256)
+            raise rows.samples.error(column, int(np.argmax(left_out[reason])), problem)
+    return left_out
 
 
 def _kept(left_out: Mapping[str, Bools]) -> Bools:
     return ~np.logical_or.reduce(list(left_out.values()))
 
 
-def _center_notices(
-    centers: Groups, outcome: Outcome, left_out: dict[str, Bools], training: bool
-) -> list[Notice]:
+def _doubts(
+    rows: Rows, data: Dataset, gaps: Gaps, placed: Bools, kept: Bools, transforms: Mapping[str, str]
+) -> Iterator[Notice]:
+    samples = rows.samples
+    yield from missingness.lopsided_missing(gaps, rows.data.is_case, placed, samples)
+    yield from values.doubtful_values(samples, kept, transforms)
+    if rows.ids:
+        yield from ids.empty_ids(samples, rows.ids, kept)
+        if rows.centers and not samples.layout.id_within_center:
+            yield from ids.ids_span_centers(samples, rows.ids, rows.centers, kept)
+    yield from twins.duplicate_rows(samples, data, np.flatnonzero(kept))
+
+
+def _levels(data: Dataset, layout: Layout, source: str) -> dict[str, tuple[str, ...]]:
+    """The labels that each category has in the training rows."""
+    cells, levels = data.cells, {}
+    for name in [name for name in layout.labelled if name != layout.center]:
+        codes = cells.values[cells.names.index(name)]
+        levels[name] = tuple(cells.levels[name][int(c)] for c in np.unique(codes[codes >= 0]))
+        if len(levels[name]) > MOST_LEVELS:
+            raise DataError(
+                f"{source}: the category {quote(name)} has {len(levels[name]):,} levels, over the "
+                f"limit of {MOST_LEVELS}: {listing(levels[name], 5)}. Merge rare ones; or if it "
+                "holds measurements or ids, take it out of data.categories."
+            )
+    return levels
+
+
+def _center_notices(rows: Rows, left_out: dict[str, Bools], training: bool) -> list[Notice]:
+    if not (centers := rows.centers):
+        return []
     notices = []
     if centers.merged:
         message = (
@@ -139,9 +120,9 @@ def _center_notices(
             "count as one."
         )
         notices.append(Notice("centers_merged", message))
-    rows = np.flatnonzero(_kept(left_out))
+    kept = np.flatnonzero(_kept(left_out))
     one_class = np.zeros(len(centers.codes), dtype=bool)
-    one_class[rows] = ~in_mixed_center(outcome.is_case[rows], centers.codes[rows])
+    one_class[kept] = ~in_mixed_center(rows.outcome.is_case[kept], centers.codes[kept])
     if one_class.any():
         names = listing((centers.names[code] for code in np.unique(centers.codes[one_class])), 30)
         effect = "left out" if training else "left out of the centre-adjusted figures"
@@ -156,40 +137,60 @@ def _center_notices(
     return notices
 
 
-def _account(rows: Rows, data: Dataset, left_out: Mapping[str, Bools]) -> Account:
-    cases, status = int(data.is_case.sum()), data.cells.status
-    places = {name: data.cells.names.index(name) for name in rows.layout.markers}
-    missing = (rows.data.cells.status == MISSING) & rows.outcome.labelled
+def _account(rows: Rows, data: Dataset, gaps: Gaps, left_out: Mapping[str, Bools]) -> Account:
+    samples, outcome, kept = rows.samples, rows.outcome, _kept(left_out)
+    cases, names = int(data.is_case.sum()), samples.cells.names
+    sources = [name for name in samples.layout.measured if samples.layout.derived]
+    missing = gaps.counts(outcome.labelled)
+    for name in [name for name in sources if name not in missing]:
+        lacking = samples.cells.status[names.index(name)] == MISSING
+        missing[name] = int(np.count_nonzero(lacking & outcome.labelled))
+    sides = (
+        np.count_nonzero(data.cells.status == side, axis=1).tolist() for side in (BELOW, ABOVE)
+    )
+    censored = dict(zip(names, map(Censoring, *sides), strict=True))
+
+    def by_class(among: Bools) -> ClassCounts:
+        own = int(np.count_nonzero(among & outcome.is_case))
+        return ClassCounts(own, int(np.count_nonzero(among)) - own)
+
     return Account(
-        source=rows.table.name,
-        rows_read=len(rows.table),
+        source=samples.source,
+        rows_read=len(samples),
         rows=len(data),
         cases=cases,
         controls=len(data) - cases,
         subjects=int(np.count_nonzero(np.bincount(data.subjects))),
-        dropped=len(rows.table) - len(data),
+        dropped=len(samples) - len(data),
         dropped_by_reason={why: int(out.sum()) for why, out in left_out.items() if out.any()},
-        missing={name: int(np.count_nonzero(missing[i])) for name, i in places.items()},
-        censored={
-            name: Censoring(*(int(np.count_nonzero(status[i] == side)) for side in (BELOW, ABOVE)))
-            for name, i in places.items()
-        },
+        missing=missing,
+        censored={name: censored.get(name) or Censoring(0, 0) for name in missing},
         centers=None if data.centers is None else int(np.count_nonzero(np.bincount(data.centers))),
-        detected={**rows.table.detected, "decimal": rows.decimal},
-        case=rows.outcome.case,
-        control=rows.outcome.control,
+        detected={**samples.table.file.detected, "decimal": samples.decimal},
+        case=outcome.case,
+        control=outcome.control,
+        imputed=gaps.counts(kept),
+        dropped_by_class=by_class(outcome.labelled & ~kept),
+        imputed_by_class=by_class(gaps.cells.any(axis=0) & kept),
+        steps=samples.steps,
     )
 
 
-def _dropped_in_words(account: Account, outcome: Outcome) -> str:
-    most_missing = sorted(account.missing.items(), key=lambda item: -item[1])[:5]
-    missing = ", ".join(f"{quote(name)} in {n:,}" for name, n in most_missing if n)
+def loses_most_rows(account: Account) -> bool:
+    """Whether missing markers cost over half of the rows that could otherwise be used."""
+    return account.dropped_by_reason.get("missing_marker", 0) > account.rows
+
+
+def dropped_in_words(account: Account, other_labels: tuple[str, ...] = ()) -> str:
     details = {
-        "other_label": f" ({listing(outcome.other_labels)})",
-        "missing_marker": f" ({missing})",
+        "other_label": f" ({listing(other_labels)})" if other_labels else "",
+        "missing_marker": f" ({most_missing(account.missing, 5)})",
     }
     parts = [
         f"{n:,} {REASONS[why]}{details.get(why, '')}"
         for why, n in account.dropped_by_reason.items()
     ]
-    return f"Left out {account.dropped:,} of {count(account.rows_read, 'row')}: {'; '.join(parts)}."
+    return (
+        f"Left out {account.dropped:,} of {count(account.rows_read, 'row')}: {'; '.join(parts)}."
+        f"{f' {_MEDIAN_ADVICE}' if loses_most_rows(account) else ''}"
+    )

@@ -4,72 +4,95 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from biocomb_cli.config.data import Layout
 from biocomb_cli.config.loading import Config
-from biocomb_cli.engine.arrays import Bools, Floats
+from biocomb_cli.engine.arrays import Bools, Floats, optional_floats, row_quantiles
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Dataset
-from biocomb_cli.engine.measures.roc import sample_curve
+from biocomb_cli.engine.terms.stand_ins import StandIns
+from biocomb_cli.engine.terms.term import Formula
 from biocomb_cli.engine.training.train import check_trainable
-from biocomb_cli.errors import Notice
+from biocomb_cli.errors import Notice, first_few
 from biocomb_cli.model.assumed_limits import assumed_limits
 from biocomb_cli.results import warnings
-from biocomb_cli.tables.description import Checked, ClassCounts, MarkerDescription
-from biocomb_cli.tables.non_markers import looks_like_id, looks_like_outcome
+from biocomb_cli.tables.account import ClassCounts
+from biocomb_cli.tables.description import Checked, MarkerDescription
+from biocomb_cli.tables.non_markers import like_ids, like_outcome, marker_aucs
 from biocomb_cli.tables.reader import Input
-from biocomb_cli.tables.study import read_rows
 from biocomb_cli.text import listing, quote
 from biocomb_cli.workflow import recipes, studies
 
 
 def check(config: Config, data: Input = None) -> Checked:
-    table = studies.training_table(config, data)
-    rows = read_rows(table, config.data.layout, config.data.dialect)
-    study = studies.study_to_fit(config, rows)
-    stand_ins = check_trainable(recipes.recipe_for(config, study.layout), study.data)
-    test = studies.configured_test_study(config, study.layout)
+    rows = studies.training_table(config, data)
+    study = studies.training_study(config, rows)
+    layout = study.layout
+    stand_ins = check_trainable(recipes.recipe_for(config, layout), study.data)
+    test = studies.available_test_study(config, layout)
     plan, plan_notices = recipes.plan_for(config, study)
     every = rows.labelled()
-    markers, notices = {}, [*study.notices, *warnings.repeated_ids(study), *plan_notices]
-    notices += assumed_limits(stand_ins, study.layout, study.data.cells, study.account.source)
-    filled = stand_ins.filled(every.cells, "limit", impute=False)
-    for name in config.data.markers:
-        index = every.cells.names.index(name)
-        status = every.cells.status[index]
-        known = status != MISSING
-        values = filled[index][known]
-        markers[name] = _describe(values, status, every.is_case[known])
-        notices += _suspicions(name, values, every.is_case[known])
+    values, status = _marker_cells(every, stand_ins, layout)
+    aucs = marker_aucs(values, every.is_case)
+    markers = dict(zip(layout.markers, _describe(values, status, aucs), strict=True))
+    markers |= {name: _describe_category(every, name) for name in layout.levels if name in markers}
+    notices = [*study.notices, *warnings.repeated_ids(study), *plan_notices]
+    notices += assumed_limits(stand_ins, layout, study.data.cells, study.account.source)
+    notices += _suspicions(layout.markers, values, every.is_case, aucs)
     notices += _mostly_downward(markers, study.account.case)
     notices += test.notices if test else ()
     return Checked(config, study, test, plan, markers, _centers(every), tuple(notices))
 
 
-def _describe(values: Floats, status: np.ndarray, is_case: Bools) -> MarkerDescription:
-    counts = np.bincount(status, minlength=4).tolist()
-    return MarkerDescription(
-        rows=len(values),
-        least=float(values.min()),
-        median=float(np.median(values)),
-        most=float(values.max()),
-        measured=counts[MEASURED],
-        missing=counts[MISSING],
-        below=counts[BELOW],
-        above=counts[ABOVE],
-        auc=sample_curve(values, is_case).auc() if 0 < is_case.sum() < len(values) else None,
+def _marker_cells(data: Dataset, stand_ins: StandIns, layout: Layout) -> tuple[Floats, np.ndarray]:
+    """The markers' values and statuses, in the config's order. A category has no values."""
+    filled, places = stand_ins.filled(data.cells, "limit", impute=False), stand_ins.places
+    rows = [places.get(name, 0) for name in layout.markers]
+    values, status = filled[rows], data.cells.only(stand_ins.names).status[rows]
+    for index, name in enumerate(layout.markers):
+        if made := layout.derived.get(name):
+            formula = Formula(made.operation, made.sources)
+            values[index] = formula(*(filled[places[source]] for source in made.sources))
+            status[index] = np.where(np.isnan(values[index]), MISSING, MEASURED)
+        elif name in layout.levels:
+            values[index] = np.nan
+    return values, status
+
+
+def _describe(values: Floats, status: np.ndarray, aucs: Floats) -> Iterator[MarkerDescription]:
+    kinds = (MEASURED, MISSING, BELOW, ABOVE)
+    counts = [np.count_nonzero(status == kind, axis=1) for kind in kinds]
+    spread = map(optional_floats, row_quantiles(values, [0, 0.5, 1]))
+    rows = (values.shape[1] - counts[1]).tolist()
+    return map(
+        MarkerDescription, rows, *spread, *(n.tolist() for n in counts), optional_floats(aucs)
     )
 
 
-def _suspicions(name: str, values: Floats, is_case: Bools) -> Iterator[Notice]:
-    if looks_like_id(name, values):
-        message = (
-            f"Marker {quote(name)} looks like an id or a row number. If it is, move it to data.id."
+def _describe_category(data: Dataset, name: str) -> MarkerDescription:
+    [codes], names = data.cells.only((name,)).values, data.cells.levels[name]
+    counts = np.bincount(codes[codes >= 0].astype(np.intp), minlength=len(names)).tolist()
+    levels, rows = {level: n for level, n in zip(names, counts, strict=True) if n}, sum(counts)
+    return MarkerDescription(rows, None, None, None, rows, len(data) - rows, 0, 0, None, levels)
+
+
+def _suspicions(
+    names: Sequence[str], values: Floats, is_case: Bools, aucs: Floats
+) -> Iterator[Notice]:
+    for code, found, words in (
+        (
+            "marker_like_id",
+            like_ids(names, values),
+            "looks like an id or a row number. If it is, move it to data.id.",
+        ),
+        (
+            "marker_like_outcome",
+            like_outcome(values, is_case, aucs),
+            "separates the classes almost perfectly. If it encodes the outcome, remove it.",
+        ),
+    ):
+        yield from first_few(
+            Notice(code, f"Marker {quote(names[index])} {words}")
+            for index in np.flatnonzero(found).tolist()
         )
-        yield Notice("marker_like_id", message)
-    if looks_like_outcome(values, is_case):
-        message = (
-            f"Marker {quote(name)} separates the classes almost perfectly. If it encodes the "
-            "outcome, remove it."
-        )
-        yield Notice("marker_like_outcome", message)
 
 
 def _mostly_downward(

@@ -1,15 +1,23 @@
-"""From a config to what the engine needs: the studies, a recipe and a validation plan."""
+"""From a config and its files to the studies that the engine works on."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from biocomb_cli.config.data import Dialect, Layout
+from biocomb_cli.config.data_faults import column_faults, unknown_markers
+from biocomb_cli.config.faults import Faults
 from biocomb_cli.config.loading import Config
 from biocomb_cli.errors import ConfigError, DataError, Notice
-from biocomb_cli.tables.reader import Input, opened, read_table
-from biocomb_cli.tables.study import Rows, Study, read_rows, study_of
-from biocomb_cli.tables.table import Request, Table
+from biocomb_cli.tables.doubts.other_shapes import read_explained
+from biocomb_cli.tables.labelled import Rows, read_rows
+from biocomb_cli.tables.reader import Input, opened
+from biocomb_cli.tables.request import ColumnsNotFound
+from biocomb_cli.tables.reshaping.wanted import Wanted, model_columns
+from biocomb_cli.tables.study import Study, dropped_in_words, loses_most_rows, study_of
+
+_MANY_MARKERS = 10
 
 
 def training_input(config: Config, data: Input) -> Input:
@@ -21,9 +29,8 @@ def training_input(config: Config, data: Input) -> Input:
 
 
 def input_files(config: Config, data: Input) -> tuple[Path, ...]:
-    return paths_among(
-        config.file, data, config.path_of("data", "path"), config.path_of("data", "test")
-    )
+    paths = config.path_of("data", "path"), config.path_of("data", "test")
+    return paths_among(config.file, data, *paths, _join_path(config))
 
 
 def paths_among(*inputs: Input) -> tuple[Path, ...]:
@@ -34,70 +41,127 @@ def paths_among(*inputs: Input) -> tuple[Path, ...]:
     )
 
 
-def transforms_of(config: Config) -> dict[str, str]:
-    return {name: config.preprocess.transform_of(name) for name in config.data.markers}
+def _join_path(config: Config) -> Path | None:
+    if not (join := config.data.join):
+        return None
+    key = ("data", "join", "path")
+    from_command_line = any(key[:length] in config.origins.overridden for length in (1, 2, 3))
+    path = Path(os.path.expanduser(join.path))
+    return path if from_command_line or not config.file else config.file.parent / path
 
 
-def training_table(config: Config, data: Input) -> Table:
-    section, describe = config.data, config.origins.describe
-    required = {name: describe(("data", "markers")) for name in section.markers}
+def _dialect(config: Config) -> Dialect:
+    dialect, join = config.data.dialect, config.data.join
+    joined = join and join.model_copy(update={"path": str(_join_path(config))})
+    return dialect.model_copy(update={"join": joined})
+
+
+def _transforms(config: Config, layout: Layout) -> dict[str, str]:
+    return {name: config.preprocess.transform_of(name) for name in layout.markers}
+
+
+def _decides_on_bounds(config: Config, comparing: bool) -> bool:
+    entries = (config.entry, *((config.compare or ()) if comparing else ()))
+    return any(entry.method.decides_on_bounds for entry in entries)
+
+
+def training_table(config: Config, data: Input) -> Rows:
+    layout = config.layout
+
+    def describe(*key: str) -> str:
+        return config.origins.describe(("data", *key))
+
+    required = dict.fromkeys(layout.measured, describe("markers"))
+    for name, made in layout.derived.items():
+        if name in layout.markers or (layout.pattern and layout.pattern.matcher()(name)):
+            required |= dict.fromkeys(made.sources, describe("derived", name))
+    required |= dict.fromkeys(layout.covariates, config.origins.describe(("adjust", "covariates")))
+    for key in ("categories", "subgroups"):
+        required = dict.fromkeys(getattr(layout, key), describe(key)) | required
     for key in ("outcome", "center", "id"):
-        if column := getattr(section, key):
-            required[column] = describe(("data", key))
-    return read_table(
-        training_input(config, data), section.dialect, Request(required, (), section.markers)
-    )
+        if column := getattr(layout, key):
+            required[column] = describe(key)
+    wanted = Wanted(required, is_new=False, describe=describe)
+    samples = read_explained(training_input(config, data), layout, _dialect(config), wanted)
+    if layout.pattern:
+        markers, transform = samples.layout.markers, config.preprocess.transform
+        faults = Faults(config.origins, column_faults(layout, markers, layout.covariates))
+        faults.found += unknown_markers(("preprocess", "transform"), transform, markers)
+        faults.raise_any()
+    return read_rows(samples, leaves_out_sparse=bool(layout.pattern))
 
 
-def training_study(config: Config, table: Table, comparing: bool = False) -> Study:
-    return study_to_fit(
-        config, read_rows(table, config.data.layout, config.data.dialect), comparing
-    )
-
-
-def study_to_fit(config: Config, rows: Rows, comparing: bool = False) -> Study:
+def training_study(config: Config, rows: Rows, comparing: bool = False) -> Study:
     """The rows to fit on, in an order that does not depend on the file's."""
-    layout, notices = rows.layout, []
+    layout, notices = rows.samples.layout, []
     if config.method.decides_on_bounds and layout.censored != "limit" and not comparing:
         message = (
             f"data.censored: {layout.censored} has no effect on {config.method.name}, which keeps "
             "censored cells as intervals."
         )
-        layout, notices = (
-            layout.model_copy(update={"censored": "limit"}),
-            [Notice("censored_ignored", message)],
+        notices.append(Notice("censored_ignored", message))
+        rows = replace(rows, samples=replace(rows.samples, layout=layout.changed(censored="limit")))
+    bounded = _decides_on_bounds(config, comparing)
+    study = study_of(rows, _transforms(config, layout), training=True, bounded=bounded)
+    candidates = not config.data.listed_markers and len(layout.markers) > _MANY_MARKERS
+    if (config.panel or candidates) and loses_most_rows(study.account):
+        raise DataError(
+            f"{study.account.source}: over half of the rows lack one marker or another, and "
+            f"data.missing: drop needs them all. {dropped_in_words(study.account)}"
         )
-    study = study_of(replace(rows, layout=layout), transforms_of(config), training=True)
     return replace(study, data=study.data.in_canonical_order(), notices=(*study.notices, *notices))
 
 
 def new_study(
-    data: Input, layout: Layout, dialect: Dialect, transforms: dict[str, str], allow_other: bool
+    data: Input,
+    layout: Layout,
+    dialect: Dialect,
+    transforms: Mapping[str, str],
+    allow_other: bool,
+    bounded: bool = False,
 ) -> Study:
     """Labelled rows on which to measure a model. They need not have its centre or its id."""
-    required = dict.fromkeys(layout.markers, "a marker of the model") | {
-        layout.outcome: "the model's outcome"
-    }
-    optional = tuple(column for column in (layout.center, layout.id) if column)
-    table = read_table(data, dialect, Request(required, optional, layout.markers))
-    study = study_of(read_rows(table, layout, dialect, allow_other), transforms, training=False)
-    if layout.center and layout.center not in table.columns:
+    required = model_columns(layout) | {layout.outcome: "the model's outcome"}
+    optional = tuple(filter(None, (layout.center, layout.sample_id, *layout.subgroups)))
+    samples = read_explained(data, layout, dialect, Wanted(required, optional))
+    study = study_of(read_rows(samples, allow_other), transforms, training=False, bounded=bounded)
+    if layout.center and layout.center not in samples.table:
         message = (
-            f"{table.name} has no column '{layout.center}', so there are no centre-adjusted "
+            f"{samples.source} has no column '{layout.center}', so there are no centre-adjusted "
             "figures."
         )
         return replace(study, notices=(*study.notices, Notice("no_center_column", message)))
     return study
 
 
-def configured_test_study(config: Config, layout: Layout) -> Study | None:
+def configured_test_study(config: Config, layout: Layout, comparing: bool = False) -> Study | None:
     """`data.test`. Its dialect is detected afresh; the config's is tried only if that fails."""
     if (data := config.path_of("data", "test")) is None:
         return None
-    source, rest = opened(data), (transforms_of(config), bool(config.data.control))
+    clip = config.method.default_clip if config.preprocess.clip is None else config.preprocess.clip
+    source, own = opened(data), _dialect(config)
+    rest = (
+        {} if clip else _transforms(config, layout),  # no clipped value can fail its transform
+        bool(config.data.control),
+        _decides_on_bounds(config, comparing),
+    )
+    detected = Dialect.model_construct(join=own.join)
     try:
-        return new_study(source, layout, Dialect(), *rest)
+        return new_study(source, layout, detected, *rest)
     except DataError:
-        if not config.data.dialect.plain():
+        if own.plain() == detected.plain():
             raise
-    return new_study(source, layout, config.data.dialect, *rest)
+    return new_study(source, layout, own, *rest)
+
+
+def available_test_study(config: Config, layout: Layout) -> Study | None:
+    """Which markers a panel's test file needs is not yet known, so those that it has are read."""
+    try:
+        return configured_test_study(config, layout)
+    except ColumnsNotFound as error:
+        absent = set(error.missing)
+        sources = {name: made.sources for name, made in layout.derived.items()}
+        present = [m for m in layout.markers if absent.isdisjoint(sources.get(m, (m,)))]
+        if not (config.panel and present):
+            raise
+    return configured_test_study(config, layout.narrowed(present))

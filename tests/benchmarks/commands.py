@@ -10,9 +10,10 @@ import pandas as pd
 from pyarrow import csv
 
 from biocomb_cli.config.data import Dialect, Layout
-from biocomb_cli.tables.reader import read_table
-from biocomb_cli.tables.study import read_rows, study_of
-from biocomb_cli.tables.table import Request
+from biocomb_cli.tables.labelled import read_rows
+from biocomb_cli.tables.reshaping.wanted import Wanted
+from biocomb_cli.tables.samples import read_samples
+from biocomb_cli.tables.study import study_of
 from tests.benchmarks.timing import (
     COMMAND,
     ROOT,
@@ -47,11 +48,10 @@ def million_rows(file, censored):
 def reading_row(folder, title, target, censored):
     file = folder / "million.csv"
     layout = Layout(outcome="outcome", markers=million_rows(file, censored))
-    request = Request(dict.fromkeys((*layout.markers, "outcome"), ""), (), layout.markers)
+    wanted = Wanted(dict.fromkeys((*layout.markers, "outcome"), ""))
 
     def read():
-        rows = read_rows(read_table(file, Dialect(), request), layout, Dialect())
-        return study_of(rows, {}, training=True)
+        return study_of(read_rows(read_samples(file, layout, Dialect(), wanted)), {}, training=True)
 
     jobs = read, lambda: csv.read_csv(file).to_pandas()
     return ratio_row(title, "PyArrow, then pandas", target, jobs, runs=5)

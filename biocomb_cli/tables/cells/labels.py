@@ -8,9 +8,10 @@ import numpy as np
 
 from biocomb_cli.config.data import Layout
 from biocomb_cli.engine.arrays import Bools, Ints
+from biocomb_cli.engine.data import Labels
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.spelling import MISSING_WORDS
-from biocomb_cli.tables.table import Column, Table
+from biocomb_cli.tables.column import Column
 from biocomb_cli.text import label_key, listing, quote, suggest
 
 # Among labels, "none" and "-" are answers, not the lack of one.
@@ -28,14 +29,18 @@ class Groups:
 
     @classmethod
     def of(
-        cls, column: Column, key: Callable[[str], str] = label_key, kept: Sequence[str] = ()
+        cls,
+        column: Column,
+        key: Callable[[str], str] = label_key,
+        kept: Sequence[str] = (),
+        absent: Sequence[str] = (),
     ) -> "Groups":
-        """`kept` are labels even if they look like a missing value."""
+        """`kept` are labels even if they look like a missing value; `absent` are missing."""
         texts, codes = column.distinct()
-        absent = _NO_LABEL - {label_key(label) for label in kept}
+        missing = _NO_LABEL.union(map(label_key, absent)).difference(map(label_key, kept))
         spellings: dict[str, set[str]] = {}
         for text in texts:
-            if label_key(text) not in absent:
+            if label_key(text) not in missing:
                 spellings.setdefault(key(text), set()).add(text.strip())
         place = {k: index for index, k in enumerate(sorted(spellings, key=_natural))}
         recoded = np.array([place.get(key(text), -1) for text in texts], dtype=np.intp)
@@ -74,21 +79,20 @@ class Outcome:
         return ~(self.missing | self.other)
 
 
-def read_outcome(table: Table, layout: Layout, allow_other: bool) -> Outcome:
+def read_outcome(column: Column, source: str, layout: Layout, allow_other: bool) -> Outcome:
     given = (*(layout.case or ()), *(layout.control or ()))
     collide = {label_key(x) for x in layout.case or ()} & {
         label_key(x) for x in layout.control or ()
     }
     key = str.strip if collide else label_key
-    groups = Groups.of(table.columns[layout.outcome], key, given)
+    groups = Groups.of(column, key, given)
     places = {key(name): index for index, name in enumerate(groups.names)}
-    where = f"{table.name}, column {quote(layout.outcome)}"
+    where = f"{source}, column {quote(layout.outcome)}"
     found = f"Its labels are {groups.in_words()}."
 
     def place_of(label: str) -> int | None:
-        return next(
-            (places[k] for k in (key(label), *_SYNONYMS.get(key(label), ())) if k in places), None
-        )
+        keys = (label.strip(),) if collide else spellings_of_label(label, column)
+        return next((places[k] for k in keys if k in places), None)
 
     case = layout.case or _evident_case(places, layout.control or ())
     if not case:
@@ -130,10 +134,39 @@ def _evident_case(keys: dict[str, int], control: Sequence[str]) -> tuple[str, ..
     return ()
 
 
-def read_subjects(column: Column) -> Ints:
-    """A code for each id, in the order of the ids. A row without one is a subject of its own."""
+def spellings_of_label(label: str, column: Column) -> tuple[str, ...]:
+    """The keys under which a config's label may stand in a column, the likeliest first."""
+    return label_key(label), *_SYNONYMS.get(label_key(label), ()), *_named_code(label, column)
+
+
+def _named_code(label: str, column: Column) -> tuple[str, ...]:
+    """The value label that a statistics package has given to this code."""
+    if column.spelled is None or column.numbers is None or not label.lstrip("-").isdecimal():
+        return ()
+    return tuple(
+        label_key(column.written(int(row)))
+        for row in np.flatnonzero(column.numbers == int(label))[:1]
+    )
+
+
+def read_ids(column: Column) -> Labels:
+    """The ids in sorted order, and each row's place among them; −1 where it has none."""
     texts, codes = column.distinct()
     trimmed = [text.strip() for text in texts]
-    place = {text: index for index, text in enumerate(sorted(set(trimmed)))}
-    subjects = np.array([-1 if t.lower() in _NO_LABEL else place[t] for t in trimmed])[codes]
-    return np.where(subjects < 0, len(place) + np.arange(len(codes)), subjects)
+    names = tuple(sorted({text for text in trimmed if text.lower() not in _NO_LABEL}))
+    place = {name: index for index, name in enumerate(names)}
+    return Labels(names, np.array([place.get(text, -1) for text in trimmed], np.intp)[codes])
+
+
+def read_subjects(column: Column, centers: Ints | None = None) -> Ints:
+    return subjects_of(read_ids(column), centers)
+
+
+def subjects_of(ids: Labels, centers: Ints | None = None) -> Ints:
+    """A code for each id, or for each id within its centre. A row without one stands alone."""
+    codes = ids.codes
+    if centers is not None:
+        codes = np.unique((centers + 1) * (len(ids.names) + 1) + codes, return_inverse=True)[1]
+    if (nameless := ids.codes < 0).any():
+        return np.where(nameless, codes.max() + 1 + np.arange(len(codes)), codes)
+    return codes

@@ -13,8 +13,9 @@ from biocomb_cli.tables.cells.labels import Groups
 from biocomb_cli.tables.cells.parsing import UNKNOWN, parse_column
 from biocomb_cli.tables.cells.spelling import Vocabulary
 from biocomb_cli.tables.non_markers import (
-    looks_like_id,
-    looks_like_outcome,
+    like_ids,
+    like_outcome,
+    marker_aucs,
     named_like_id,
     words_of,
 )
@@ -168,13 +169,14 @@ def _why_not(name: str, values: Floats, proposal: Proposal) -> str | None:
     known = np.isfinite(values)
     if np.ptp(values[known]) == 0:
         return "constant"
-    if looks_like_id(name, values[known]):
+    if like_ids([name], values[None])[0]:
         return "looks like an id"
     if (labels := proposal.labels) and (proposal.case or len(labels.names) == 2):
         cases = [labels.names.index(label) for label in proposal.case] or [0]
         known &= labels.codes >= 0
         few_values = len(np.unique(values[known])) <= _MOST_LABELS
-        if few_values and looks_like_outcome(values[known], np.isin(labels.codes[known], cases)):
+        own = values[None, known], np.isin(labels.codes[known], cases)
+        if few_values and like_outcome(*own, marker_aucs(*own))[0]:
             return "looks like the outcome itself"
     return None
 

@@ -1,0 +1,75 @@
+"""A file that is long or transposed, and was read as if it were neither."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from biocomb_cli.config.data import Dialect, Layout
+from biocomb_cli.config.names import NameIndex
+from biocomb_cli.errors import DataError, Notice
+from biocomb_cli.tables.reader import Input, opened, read_table
+from biocomb_cli.tables.request import ColumnsNotFound, Request
+from biocomb_cli.tables.reshaping.recognition import LongForm, long_form, may_be_long
+from biocomb_cli.tables.reshaping.wanted import Wanted
+from biocomb_cli.tables.samples import Samples, read_samples
+from biocomb_cli.tables.table import Table
+from biocomb_cli.text import count, quote
+
+_MOST_MARKERS = 12  # a long file read as a wide one has few columns of numbers to offer
+
+
+def read_explained(data: Input, layout: Layout, dialect: Dialect, wanted: Wanted) -> Samples:
+    """The samples, with a warning or a longer error if the file seems to have another shape."""
+    source = opened(data)
+    try:
+        samples = read_samples(source, layout, dialect, wanted)
+    except DataError as error:
+        if advice := "" if layout.long else _advice(source, layout, dialect, error):
+            error.args = (f"{error}\n{advice}",)
+        raise
+    layout = samples.layout
+    if layout.long or len(layout.measured) > _MOST_MARKERS:
+        return samples
+    if may_be_long(samples.table.file.header) and (table := _whole(source, layout, dialect)):
+        form, chosen = long_form(table), NameIndex(layout.where)
+        if (
+            form
+            and any(map(NameIndex(layout.measured).match, form.values))
+            and not any(len(layout.where[n]) == 1 for n in map(chosen.match, form.markers) if n)
+        ):
+            notice = Notice("looks_long", _in_words(table, form))
+            return replace(samples, notices=(notice, *samples.notices))
+    return samples
+
+
+def _whole(source: Input, layout: Layout, dialect: Dialect) -> Table | None:
+    with suppress(DataError):
+        return read_table(source, dialect, Request(block=layout.block))
+    return None
+
+
+def _advice(source: Input, layout: Layout, dialect: Dialect, error: DataError) -> str:
+    if not (isinstance(error, ColumnsNotFound) or layout.pattern):
+        return ""
+    if not (table := _whole(source, layout, dialect)):
+        return ""
+    if form := long_form(table):
+        return _in_words(table, form)
+    missing = error.missing if isinstance(error, ColumnsNotFound) else ()
+    first = NameIndex(text.strip() for text in next(iter(table.columns.values())).distinct()[0])
+    if not layout.transposed and (found := [name for name in missing if first.match(name)]):
+        return (
+            f"{quote(found[0])} stands in the first column. If each column is a sample, set "
+            "data.transposed: true."
+        )
+    return ""
+
+
+def _in_words(table: Table, form: LongForm) -> str:
+    sample, marker, value = form.samples[0], form.markers[0], form.values[0]
+    samples, markers = (len(table.columns[name].distinct()[0]) for name in (sample, marker))
+    return (
+        f"{table.name} looks like a long file: its {count(len(table), 'row')} are "
+        f"{count(samples, 'sample')} by {count(markers, 'marker')}, not one sample each. If so, "
+        f"set data.long: {{sample: {sample}, marker: {marker}, value: {value}}}, and list the "
+        f"names that stand in {quote(marker)} under data.markers."
+    )

@@ -1,0 +1,94 @@
+"""Replicates that no id declares. In different folds, they would vouch for each other."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from biocomb_cli.engine.arrays import Bools, Floats, Ints
+from biocomb_cli.engine.data import MEASURED, Dataset
+from biocomb_cli.errors import Notice
+from biocomb_cli.tables.samples import Samples
+
+_FEWEST_ROWS, _MOST_ROWS, _MOST_MARKERS, _MOST_QUERIES = 20, 2_000, 200, 300
+_NEAR, _FAR = 4, 12  # the neighbours between which the data's dimension is measured
+_CHANCE = 0.1  # of a row's seeming to have a twin, at most
+_SURPRISE = 4.0  # standard deviations
+
+
+def duplicate_rows(samples: Samples, data: Dataset, rows: Ints) -> Iterator[Notice]:
+    """`rows` are the places of the study's rows among the samples."""
+    size = min(len(data), _MOST_ROWS)
+    if size < _FEWEST_ROWS or len(np.unique(data.subjects[:size])) < size:
+        return
+    points, is_case = _ranks(data, size), data.is_case[:size]
+    if points.shape[1] < 2:
+        return
+    if found := _in_runs(points, is_case) or _nearest(points, is_case):
+        share, *pair = found
+        first, second = sorted(samples.table.row_number(int(rows[row])) for row in pair)
+        word = "columns" if samples.table.file.transposed else "rows"
+        yield Notice(
+            "duplicate_rows",
+            f"About {share:.0%} of the samples in {samples.source} have a near twin, such as "
+            f"{word} {first} and {second}. If they are replicates, the figures are too good: name "
+            "what they share under data.id, and average them with data.replicates: mean.",
+        )
+
+
+def _ranks(data: Dataset, size: int) -> Floats:
+    """The markers that have many values, as ranks. Ties are broken at random, to make no twins."""
+    cells, step = data.cells, -(-len(data.cells.names) // _MOST_MARKERS)
+    values = np.where(cells.status[::step, :size] == MEASURED, cells.values[::step, :size], np.nan)
+    ordered = np.sort(values, axis=1)
+    quarter = size // 4
+    varied = np.count_nonzero(np.diff(ordered, axis=1) > 0, axis=1) >= 9
+    varied &= ~(ordered[:, quarter:] == ordered[:, :-quarter]).any(axis=1)
+    varied &= ~np.isnan(ordered[:, -quarter])
+    values = values[varied]
+    ties = np.random.default_rng(0).random(values.shape)
+    ranks = np.argsort(np.lexsort((ties, values), axis=1), axis=1)
+    return np.ascontiguousarray(ranks.T / size)
+
+
+def _in_runs(points: Floats, is_case: Bools) -> tuple[float, int, int] | None:
+    """Replicates on consecutive rows show even where they are too noisy to be the nearest."""
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    for length in (2, 3):
+        starts = np.arange(0, len(steps) - length + 1, length)
+        inside, between = steps[starts], steps[starts + length - 1]
+        alike = (is_case[starts] == is_case[starts + 1]) & (inside < between)
+        surprise = (alike.mean() - 0.5) * 2 * np.sqrt(len(starts))
+        if (
+            surprise > _SURPRISE
+            and alike.mean() > 0.8
+            and np.median(inside) < np.median(between) / 2
+        ):
+            first = int(starts[np.argmin(np.where(alike, inside, np.inf))])
+            return float(alike.mean()), first, first + 1
+    return None
+
+
+def _nearest(points: Floats, is_case: Bools) -> tuple[float, int, int] | None:
+    """More rows than chance allows are much nearer to one row than to their next neighbours.
+
+    In d dimensions, the nearest is within r times the distance of the fourth with probability
+    1 − (1 − r^d)³. Levina and Bickel's estimate of d is taken from the farther neighbours.
+    """
+    queries = np.linspace(0, len(points) - 1, min(len(points), _MOST_QUERIES)).astype(np.intp)
+    squares = (points**2).sum(axis=1)
+    distances = squares[queries, None] + squares - 2 * points[queries] @ points.T
+    distances[np.arange(len(queries)), queries] = np.inf
+    nearest = np.argmin(distances, axis=1)
+    closest = np.sort(np.partition(distances, _FAR, axis=1)[:, :_FAR], axis=1)
+    radii = np.sqrt(np.maximum(closest, 1e-12))
+    dimension = 1 / max(np.log(radii[:, -1:] / radii[:, _NEAR - 1 : -1]).mean(), 1e-6)
+    dimension = min(dimension, points.shape[1])
+    ratio = min(0.5, (_CHANCE / (_NEAR - 1)) ** (1 / dimension))
+    chance = 1 - (1 - ratio**dimension) ** (_NEAR - 1)
+    twins = (radii[:, 0] < ratio * radii[:, _NEAR - 1]) & (is_case[queries] == is_case[nearest])
+    expected = chance * len(queries)
+    # Twins come in pairs, which doubles the variance of their count.
+    if twins.sum() < max(expected + _SURPRISE * np.sqrt(2 * expected) + 5, 0.05 * len(queries)):
+        return None
+    best = int(np.argmin(np.where(twins, radii[:, 0], np.inf)))
+    return float(twins.mean()), int(queries[best]), int(nearest[best])

@@ -1,0 +1,69 @@
+"""Samples with their outcomes, centres, ids and subgroups, before any is left out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from biocomb_cli.engine.data import Dataset, Labels
+from biocomb_cli.errors import DataError
+from biocomb_cli.tables.cells.labels import Groups, Outcome, read_ids, read_outcome, subjects_of
+from biocomb_cli.tables.marker_pattern import complete_enough
+from biocomb_cli.tables.samples import Samples
+from biocomb_cli.tables.usable import Gaps
+from biocomb_cli.text import listing, quote
+
+MOST_LEVELS = 50
+_NO_SUBGROUP = "missing"
+
+
+@dataclass(frozen=True)
+class Rows:
+    samples: Samples
+    data: Dataset
+    outcome: Outcome
+    centers: Groups | None
+    ids: Labels | None
+
+    def labelled(self) -> Dataset:
+        """The rows that have a class, and a centre if there are centres."""
+        placed = self.centers.codes >= 0 if self.centers else True
+        return self.data.where(self.outcome.labelled & placed)
+
+
+def read_rows(samples: Samples, allow_other: bool = True, leaves_out_sparse: bool = False) -> Rows:
+    table, layout = samples.table, samples.layout
+    source = table.origins[layout.outcome].file.name
+    outcome = read_outcome(table[layout.outcome], source, layout, allow_other)
+    if leaves_out_sparse:
+        samples.refuse_repeats(outcome.labelled)
+        gaps = Gaps.of(samples.cells, layout).cells[: len(layout.markers), outcome.labelled]
+        layout, notices = complete_enough(layout, gaps.mean(axis=1), samples.source)
+        samples = replace(samples.narrowed(layout), notices=(*samples.notices, *notices))
+    centers = Groups.of(table[layout.center]) if layout.center and layout.center in table else None
+    ids = read_ids(table[key]) if (key := layout.sample_id) and key in table else None
+    within = centers.codes if centers and layout.id_within_center else None
+    data = Dataset(
+        samples.cells,
+        outcome.is_case,
+        centers.codes if centers else None,
+        subjects_of(ids, within) if ids else np.arange(len(table)),
+        centers.names if centers else (),
+        {name: _subgroups(samples, name) for name in layout.subgroups if name in table},
+    )
+    return Rows(samples, data, outcome, centers, ids)
+
+
+def _subgroups(samples: Samples, name: str) -> Labels:
+    """The rows without a label make one more level."""
+    groups = Groups.of(samples.table[name])
+    if len(groups.names) > MOST_LEVELS:
+        raise DataError(
+            f"{samples.source}: the subgroup column {quote(name)} has {len(groups.names):,} "
+            f"levels, over the limit of {MOST_LEVELS}: {listing(groups.names, 5)}. Band them in "
+            "a new column, or take it out of data.subgroups."
+        )
+    if (groups.codes >= 0).all():
+        return Labels(groups.names, groups.codes)
+    taken = _NO_SUBGROUP in map(str.lower, groups.names)
+    names = (*groups.names, f"({_NO_SUBGROUP})" if taken else _NO_SUBGROUP)
+    return Labels(names, np.where(groups.codes < 0, len(groups.names), groups.codes))

@@ -1,0 +1,42 @@
+"""`where`: keeping the rows that have certain labels."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from biocomb_cli.engine.arrays import Bools
+from biocomb_cli.errors import Notice
+from biocomb_cli.tables.cells.labels import Groups, spellings_of_label
+from biocomb_cli.tables.reshaping.arrangement import Arrangement
+from biocomb_cli.text import count, label_key, listing, quote, suggest
+
+
+def meeting(
+    table: Arrangement, conditions: Mapping[str, Sequence[str]]
+) -> tuple[Bools, list[str], list[Notice]]:
+    """The rows that meet every condition, a sentence on each, and the labels that no row has."""
+    kept, steps, notices = np.ones(len(table), dtype=bool), [], []
+    for name, wanted in conditions.items():
+        column = table[name]
+        texts, codes = column.distinct()
+        keys = [label_key(text) for text in texts]
+        found = {
+            label: [key for key in spellings_of_label(label, column) if key in keys][:1]
+            for label in wanted
+        }
+        accepted = set().union(*found.values())
+        meets = np.array([key in accepted for key in keys], dtype=bool)[codes]
+        if unseen := [label for label in wanted if not found[label]]:
+            labels = Groups.of(column)
+            message = (
+                f"{table.origins[name].file.name}, column {quote(name)} has no row labelled "
+                f"{listing(unseen)} (data.where).{suggest(unseen[0], labels.names[:1000])} Its "
+                f"labels are {labels.in_words()}."
+            )
+            notices.append(Notice("label_not_found", message))
+        steps.append(
+            f"Kept the rows whose {quote(name)} is {'one of ' * (len(wanted) > 1)}"
+            f"{listing(wanted)}, and skipped {count(int((kept & ~meets).sum()), 'other')}."
+        )
+        kept &= meets
+    return kept, steps, notices

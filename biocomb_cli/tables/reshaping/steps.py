@@ -1,0 +1,104 @@
+"""The steps between a file's table and a row for each sample, in their order."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from biocomb_cli.config.data import Layout
+from biocomb_cli.errors import DataError, Notice
+from biocomb_cli.tables.request import ColumnsNotFound
+from biocomb_cli.tables.reshaping import long
+from biocomb_cli.tables.reshaping.arrangement import Arrangement
+from biocomb_cli.tables.reshaping.conditions import meeting
+from biocomb_cli.tables.reshaping.filling import fill_down
+from biocomb_cli.tables.reshaping.join import joined
+from biocomb_cli.tables.reshaping.wanted import Files, Wanted, named_by_pattern
+from biocomb_cli.text import listing, quote, suggest
+
+
+@dataclass
+class Reshaped:
+    table: Arrangement
+    whole: Arrangement  # every row of the file, after `fill_down`
+    names: tuple[str, ...]  # of all the columns that the table could have had, in order
+    steps: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+
+def reshape(files: Files, wanted: Wanted) -> Reshaped:
+    file, layout = files.main, files.layout
+    table, filled = fill_down(Arrangement.of(file), layout)
+    done = Reshaped(table, table, file.header, [*file.steps, *filled], [*file.notices])
+    later = _keep_where(done, tuple(layout.where), layout, wanted)
+    if layout.long:
+        named = (*wanted.names, *named_by_pattern(layout), *(files.join.keys if files.join else ()))
+        matching = layout.pattern.matcher() if layout.pattern else None
+        widened = long.widen(done.table, layout, named, matching)
+        done.table, done.names = widened.table, widened.names
+        done.steps.append(widened.step)
+    if files.join and files.other:
+        _join(done, files, wanted)
+        _keep_where(done, later, layout, wanted)
+    if absent := [name for name in wanted.required if name not in done.table]:
+        raise _not_found(done, absent, layout, wanted)
+    return done
+
+
+def _keep_where(
+    done: Reshaped, names: tuple[str, ...], layout: Layout, wanted: Wanted
+) -> tuple[str, ...]:
+    """Applies the conditions on the columns that are there, and returns the others."""
+    conditions = {name: layout.where[name] for name in names if name in done.table}
+    if conditions:
+        kept, steps, notices = meeting(done.table, conditions)
+        if not kept.any():
+            raise DataError(_none_kept(done, notices, wanted))
+        done.table = done.table if kept.all() else done.table.take(np.flatnonzero(kept))
+        done.steps += steps
+        done.notices += [] if wanted.is_new else notices
+    return tuple(name for name in names if name not in conditions)
+
+
+def _none_kept(done: Reshaped, notices: list[Notice], wanted: Wanted) -> str:
+    cause = notices[0].message if notices else "No row meets all of its conditions."
+    fix = "Change it with `--set data.where=…`, or drop it with `--set data.where=null`."
+    return (
+        f"data.where leaves no row of {done.table.file.name}. {cause} "
+        f"{fix if wanted.is_new else 'Correct data.where.'}"
+    )
+
+
+def _join(done: Reshaped, files: Files, wanted: Wanted) -> None:
+    join, other = files.join, files.other
+    assert join is not None and other is not None
+    lacking = [n for n in other.columns if n not in done.table and n not in join.keys.values()]
+    if wanted.is_new and not lacking:
+        return
+    if keyless := [name for name in join.keys if name not in done.table]:
+        if wanted.is_new and not set(lacking) & set(wanted.required):
+            return
+        raise DataError(
+            f"{files.main.name} has no column {listing(keyless)}, by which data.join would add "
+            f"{listing(lacking)} from {other.name}. The columns are "
+            f"{listing(files.main.header, 30)}."
+        )
+    done.table, steps, notices = joined(done.table, other, join)
+    done.names += other.header
+    done.steps += [*(f"In {other.name}: {step}" for step in other.steps), *steps]
+    done.notices += [*other.notices, *notices]
+
+
+def _not_found(done: Reshaped, absent: list[str], layout: Layout, wanted: Wanted) -> DataError:
+    """Only a long file gets this far without a column that is required."""
+    assert layout.long is not None
+    file, name = done.table.file, absent[0]
+    more = f" Nor does it have {listing(absent[1:])}." if absent[1:] else ""
+    near = suggest(name, (*file.header, *done.names))
+    among = " among the rows that data.where keeps" * bool(layout.where)
+    return ColumnsNotFound(
+        f"{file.name} has no column {quote(name)} ({wanted.required[name]}), and no marker of that "
+        f"name under {quote(layout.long.marker)}{among}.{near}"
+        f"{more}\nThe columns are {listing(filter(None, file.header), 30)}. The markers are "
+        f"{listing(done.names)}. data.join adds the columns of another file.",
+        tuple(absent),
+    )

@@ -1,0 +1,138 @@
+"""What a command wants of a file, and reading that from the file and the one joined to it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+from biocomb_cli.config.data import Dialect, Layout
+from biocomb_cli.config.data_values import FileForm, Join, is_glob
+from biocomb_cli.config.names import NameIndex
+from biocomb_cli.tables.reader import Input, read_table
+from biocomb_cli.tables.request import ColumnsNotFound, Request
+from biocomb_cli.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns of the finished table, which has one row for each sample."""
+
+    required: Mapping[str, str]  # each with what asks for it
+    optional: tuple[str, ...] = ()
+    is_new: bool = True  # a model's new file is reshaped only as far as it needs to be
+    describe: Callable[[str], str] = field(default=lambda key: f"data.{key}")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional)
+
+
+def model_columns(layout: Layout) -> dict[str, str]:
+    """The columns without which a model cannot score, each with the reason."""
+    required = dict.fromkeys(layout.measured, "a marker of the model")
+    required |= dict.fromkeys(layout.covariates, "a covariate of the model")
+    if layout.adjusts_center and layout.center:
+        required[layout.center] = "the centre, which the model adjusts for"
+    return required
+
+
+@dataclass(frozen=True)
+class Files:
+    main: Table
+    other: Table | None
+    layout: Layout  # without `long` if the file is not long
+    join: Join | None
+
+
+def read_files(data: Input, layout: Layout, dialect: Dialect, wanted: Wanted) -> Files:
+    layout, join = _spelled_alike(layout, dialect.join, wanted)
+    other = _read_other(join, layout, wanted) if join else None
+
+    def read(layout: Layout) -> Files:
+        request = _request(layout, join, other, wanted)
+        return Files(read_table(data, dialect, request), other, layout, join)
+
+    try:
+        return read(layout)
+    except ColumnsNotFound as as_long:
+        if not (wanted.is_new and layout.long):
+            raise
+        try:
+            return read(layout.changed(long=None))
+        except ColumnsNotFound as as_plain:
+            if layout.long.marker not in as_long.missing:
+                raise as_long from None
+            raise ColumnsNotFound(
+                f"{as_plain}\nThe model also reads a long file, with the columns "
+                f"{', '.join(layout.long.columns)}; `--set data.long.marker=NAME` renames one.",
+                as_plain.missing,
+            ) from None
+
+
+def _spelled_alike(layout: Layout, join: Join | None, wanted: Wanted) -> tuple[Layout, Join | None]:
+    """A column that several keys name, in whatever case, is asked for under one spelling."""
+    if not (join or layout.long or layout.where or layout.fill_down):
+        return layout, join
+    long = layout.long
+    index = NameIndex(wanted.names)
+    if long:
+        long = long.model_copy(update={"sample": index.match(long.sample) or long.sample})
+        index = NameIndex((*wanted.names, *long.columns))
+
+    def usual(name: str) -> str:
+        return index.match(name) or name
+
+    if join:
+        by = {usual(here): usual(there) for here, there in join.keys.items()}
+        join = join.model_copy(update={"by": by})
+    where = {usual(name): labels for name, labels in layout.where.items()}
+    return layout.changed(
+        long=long, where=where, fill_down=tuple(map(usual, layout.fill_down))
+    ), join
+
+
+def named_by_pattern(layout: Layout) -> tuple[str, ...]:
+    """The entries of `matching` that are plain names."""
+    return tuple(x for x in (layout.pattern.matching if layout.pattern else ()) if not is_glob(x))
+
+
+def _numbers(layout: Layout) -> tuple[str, ...]:
+    """The columns that are only ever read as numbers."""
+    labels = {*layout.labelled, *layout.subgroups, *layout.where, *layout.fill_down}
+    return tuple(name for name in layout.columns if name not in labels)
+
+
+def _read_other(join: Join, layout: Layout, wanted: Wanted) -> Table:
+    form = Dialect.model_construct(**{key: getattr(join, key) for key in FileForm.model_fields})
+    keys = dict.fromkeys(join.keys.values(), wanted.describe("join"))
+    optional = tuple(name for name in (*wanted.names, *layout.where) if name not in join.keys)
+    matching = layout.pattern.matcher() if layout.pattern else None
+    return read_table(join.path, form, Request(keys, optional, _numbers(layout), matching=matching))
+
+
+def _request(layout: Layout, join: Join | None, other: Table | None, wanted: Wanted) -> Request:
+    supplied = set(other.columns) - set(join.keys.values()) if join and other else set()
+    asking = {
+        "where": layout.where,
+        "fill_down": layout.fill_down,
+        "join": join.keys if join else (),
+    }
+    helpers = {name: wanted.describe(key) for key, names in asking.items() for name in names}
+    required = {} if layout.long else dict(wanted.required)
+    required |= {} if wanted.is_new else helpers
+    request = Request(
+        {name: why for name, why in required.items() if name not in supplied},
+        (*wanted.names, *helpers),
+        _numbers(layout),
+        matching=layout.pattern.matcher() if layout.pattern else None,
+        block=layout.block,
+        transposed=layout.transposed,
+    )
+    if not (long := layout.long):
+        unguided = not (request.required or request.matching)  # which would mean every column
+        return replace(request, matching=lambda name: False) if unguided else request
+    return replace(
+        request,
+        required={**dict.fromkeys(long.columns, wanted.describe("long")), **request.required},
+        optional=(*request.optional, *named_by_pattern(layout)),
+        markers=tuple(filter(None, (long.value, long.lower))),
+        matching=None,
+    )

@@ -1,0 +1,161 @@
+"""A file as one row for each sample, with the cells that a score needs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from biocomb_cli.config.data import Dialect, Layout
+from biocomb_cli.engine.arrays import Bools
+from biocomb_cli.engine.data import MEASURED, MISSING, Cells
+from biocomb_cli.errors import DataError, Notice
+from biocomb_cli.tables.cells.labels import Groups
+from biocomb_cli.tables.cells.markers import read_markers
+from biocomb_cli.tables.marker_pattern import matched
+from biocomb_cli.tables.reader import Input
+from biocomb_cli.tables.reshaping import long, replicates
+from biocomb_cli.tables.reshaping.arrangement import Arrangement
+from biocomb_cli.tables.reshaping.steps import reshape
+from biocomb_cli.tables.reshaping.wanted import Wanted, read_files
+from biocomb_cli.text import quote
+
+
+@dataclass(frozen=True)
+class Samples:
+    table: Arrangement
+    whole: Arrangement  # the file's own rows, before any was skipped or merged
+    layout: Layout  # with its markers listed, and without `long` unless the file is long
+    cells: Cells
+    decimal: str
+    steps: tuple[str, ...]
+    notices: tuple[Notice, ...]
+    partly_censored: Bools | None = None  # for each cell, if the rows are means of replicates
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def source(self) -> str:
+        return self.table.file.name
+
+    @property
+    def averaged(self) -> bool:
+        return self.partly_censored is not None
+
+    def place(self, row: int, name: str) -> str:
+        if not self.averaged or name not in self.cells.names or name in self.cells.levels:
+            return self.table.place(row, name)
+        key = self.layout.sample_id or ""
+        return f"{self.source}, {key} {quote(self.table[key].written(row).strip())}, {quote(name)}"
+
+    def error(self, name: str, row: int, problem: str) -> DataError:
+        if self.place(row, name) == self.table.place(row, name):
+            return self.table.error(name, row, problem)
+        value = self.cells.values[self.cells.names.index(name), row]
+        shown = "" if np.isnan(value) else f", {value:g},"
+        return DataError(f"{self.place(row, name)}: the mean of the replicates{shown} {problem}")
+
+    def narrowed(self, layout: Layout) -> "Samples":
+        partly, kept = self.partly_censored, set(layout.columns)
+        if partly is not None:
+            partly = partly[[name in kept for name in self.cells.names]]
+        cells = self.cells.only(layout.columns)
+        return replace(self, layout=layout, cells=cells, partly_censored=partly)
+
+    def refuse_repeats(self, among: Bools | bool = True) -> None:
+        """A long file may hold a sample's marker twice only if the two are to be averaged."""
+        if self.layout.long and (rows := long.repeats(self.table) & among).any():
+            raise long.repeat_error(self.table, self.layout.long, int(np.argmax(rows)))
+
+    def refuse_partly_censored(self, among: Bools) -> None:
+        """Such a mean is neither exact nor beyond a limit, and NPI needs one or the other."""
+        if self.partly_censored is not None and len(
+            at := np.argwhere(self.partly_censored & among)
+        ):
+            raise DataError(
+                f"{self.place(int(at[0, 1]), self.cells.names[at[0, 0]])}: only some of the "
+                "replicates are censored, so npi cannot bound their mean. Use another method, or "
+                "data.replicates: separate."
+            )
+
+
+def read_samples(data: Input, layout: Layout, dialect: Dialect, wanted: Wanted) -> Samples:
+    files = read_files(data, layout, dialect, wanted)
+    done = reshape(files, wanted)
+    table, layout, notices = done.table, files.layout, done.notices
+    if layout.pattern:
+        keys = files.join.keys if files.join else ()
+        layout, idle = matched(layout, table.origins, done.names, keys, table.file.name)
+        notices += idle
+    cells, decimal = _read_numbers(table, layout, dialect, notices)
+    partly = None
+    if layout.replicates == "mean" and layout.sample_id in table:
+        numbers = set(cells.names) - set(layout.subgroups)
+        labels = [name for name in wanted.names if name in table and name not in numbers]
+        means = replicates.average(table, cells, labels, layout)
+        layout = layout.changed(replicate_limits=means.limits)
+        if len(means.table) < len(table):
+            table, cells, partly = means.table, means.cells, means.partly_censored
+            done.steps.append(means.step)
+            notices += means.notices
+    whole = _with_labels(cells, table, layout)
+    if partly is not None and whole is not cells:
+        numeric = [name not in whole.levels for name in whole.names]
+        partly, of_numbers = np.zeros(whole.status.shape, dtype=bool), partly
+        partly[numeric] = of_numbers
+    return Samples(
+        table, done.whole, layout, whole, decimal, tuple(done.steps), tuple(notices), partly
+    )
+
+
+def _read_numbers(
+    table: Arrangement, layout: Layout, dialect: Dialect, notices: list[Notice]
+) -> tuple[Cells, str]:
+    """Each file's columns are read apart, since a joined file may have another decimal mark."""
+    labelled = set(layout.labelled)
+    names = [n for n in dict.fromkeys((*layout.measured, *layout.columns)) if n not in labelled]
+    own = tuple(name for name in names if table.origins[name].file is table.file)
+    joined = tuple(name for name in names if table.origins[name].file is not table.file)
+    bare = layout.changed(derived={}, covariates=(), categories=(), adjusts_center=False)
+    parts, decimal = [], dialect.decimal or table.file.decimal_hint or "."
+    if own:
+        alone = bare.changed(markers=own)
+        if layout.long and (layout.long.flag or layout.long.lower):
+            parts.append(long.read_censored(table, alone, dialect.decimal))
+        else:
+            parts.append(read_markers(table.table(own), alone, dialect.decimal))
+        decimal = parts[0].decimal
+    if joined and dialect.join:
+        alone = bare.changed(markers=joined)
+        parts.append(read_markers(table.table(joined), alone, dialect.join.decimal))
+    notices += [notice for part in parts for notice in part.notices]
+    return _stacked([part.cells for part in parts], len(table)), decimal
+
+
+def _with_labels(cells: Cells, table: Arrangement, layout: Layout) -> Cells:
+    parts = [cells]
+    for name in layout.labelled:
+        absent = layout.spellings_of(name)[0] if name in layout.categories else ()
+        labels = Groups.of(table[name], absent=absent)
+        known = labels.codes[None] >= 0
+        values = np.where(known, labels.codes, np.nan)
+        status = np.where(known, MEASURED, MISSING).astype(np.int8)
+        parts.append(Cells((name,), values, status, values, {name: labels.names}))
+    return _stacked(parts, len(table))
+
+
+def _stacked(parts: list[Cells], rows: int) -> Cells:
+    if len(parts) == 1:
+        return parts[0]
+    if not parts:
+        nothing = np.empty((0, rows))
+        return Cells((), nothing, nothing.astype(np.int8), nothing)
+    names = tuple(name for part in parts for name in part.names)
+    values = np.concatenate([part.values for part in parts])
+    as_read = all(part.recorded is part.values for part in parts)
+    return Cells(
+        names,
+        values,
+        np.concatenate([part.status for part in parts]),
+        values if as_read else np.concatenate([part.recorded for part in parts]),
+        {name: levels for part in parts for name, levels in part.levels.items()},
+    ).only(tuple(sorted(names)))
