@@ -54,7 +54,8 @@ class AdjustedCurve:
             )
         fpr = float(np.sort(costs)[cases - 1 - allowed_errors(rule.error_rate, cases)])
         slope = slope_at(1 - rule.error_rate, self.tpr, self.fpr, cases)
-        return fpr, self._contributions(slope * (self._stop > fpr), 1.0 * self._above_cut(fpr))
+        missed = np.where(self._stop > fpr, slope, 0.0)
+        return fpr, self._contributions(missed, self._above_cut(fpr).astype(float))
 
     def _center_tprs(self, fpr: float) -> Floats:
         start, stop = self._start[self._case], self._stop[self._case]

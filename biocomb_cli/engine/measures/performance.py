@@ -77,6 +77,7 @@ class Sample:
     risk: Floats | None = None
     zones: Ints | None = None
     ties: tuple[Floats, Floats] | None = None  # in validation, from `bounds.tie_labels`
+    standardized: tuple[Floats, Floats] | None = None  # in validation: pooled, and within centres
     refits: Refits | None = None  # in validation
 
     @classmethod
@@ -145,10 +146,9 @@ def rates(
 def assess(sample: Sample, targets: Targets, precision: Precision) -> Performance:
     is_case, level, units = sample.is_case, precision.level, sample.units
     curve = sample_curve(sample.scores.plain, is_case)
-    tables = {
-        rule: TwoByTwo.of(calls, is_case, units, sample.inflation)
-        for rule, calls in sample.positive.items()
-    }
+    tables = {rule: TwoByTwo.of(calls, is_case, units) for rule, calls in sample.positive.items()}
+    if refits := sample.refits:
+        tables = {rule: t.refitted(refits, rule.kind != "value") for rule, t in tables.items()}
     by_rule = {rule: t.estimates(level, precision.prevalence) for rule, t in tables.items()}
     area, point = _curve_estimates(curve, sample, targets, precision)
     ends = area.value, area.lower, area.upper

@@ -14,6 +14,7 @@ from biocomb_cli.engine.measures.intervals import (
     row_worth,
     wilson,
 )
+from biocomb_cli.engine.measures.refitting import Refits
 
 COUNTS = ("tp", "fp", "fn", "tn")
 RATIOS = ("lr_positive", "lr_negative")
@@ -87,14 +88,23 @@ class TwoByTwo:
     call_worths: tuple[float, float] = (1.0, 1.0)  # of a positive row, and of a negative one
 
     @classmethod
-    def of(
-        cls, positive: Bools, is_case: Bools, units: Ints | None = None, inflation: float = 1.0
-    ) -> "TwoByTwo":
-        cases, controls = (
-            Tally.of(positive, rows, units, inflation) for rows in (is_case, ~is_case)
-        )
-        up, down = (Tally.of(is_case, rows, units, inflation) for rows in (positive, ~positive))
-        return cls(cases, controls, (up.worth, down.worth))
+    def of(cls, positive: Bools, is_case: Bools, units: Ints | None = None) -> "TwoByTwo":
+        cases, controls = (Tally.of(positive, rows, units) for rows in (is_case, ~is_case))
+        if units is None:
+            return cls(cases, controls)
+        up, down = (row_worth(is_case[rows], units[rows]) for rows in (positive, ~positive))
+        return cls(cases, controls, (up, down))
+
+    def refitted(self, refits: Refits, threshold_learned: bool) -> "TwoByTwo":
+        """The table with each row worth less, because the folds' fits are not the final one."""
+        inflations, tallies = [], []
+        for tally in (self.cases, self.controls):
+            rarer = min(tally.hits, tally.misses.hits) * tally.worth
+            inflations.append(refits.rate_inflation(rarer if threshold_learned else None))
+            tallies.append(replace(tally, worth=tally.worth / inflations[-1]))
+        # The false positives decide how sure the PPV is, and the false negatives the NPV.
+        up, down = self.call_worths
+        return TwoByTwo(tallies[0], tallies[1], (up / inflations[1], down / inflations[0]))
 
     def at_rates(self, tpr: float, fpr: float) -> "TwoByTwo":
         """The table that the same rows would give at other rates."""

@@ -3,9 +3,12 @@
 Pooled ranks treat the folds' scores as fixed, but each subject also moves the scores of the other
 folds. How far shows in its placement under the several models that were trained on it. One ratio,
 found from placements, serves every metric: contributions that are 0 or 1 are too coarse for it.
+The weights and the cap were set by simulation.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +18,8 @@ from biocomb_cli.engine.measures.centers import in_mixed_center
 from biocomb_cli.engine.measures.influence import adjusted_influence
 from biocomb_cli.engine.measures.roc import placements
 
-WEIGHT = 1.5  # of the refitting variance; set by simulation
 MOST_PROBED_UNITS = 1_000  # with a case, and as many without
-_UNSEEN, _MOST_INFLATION = 2.0, 4.0
+_MOST_ADDED, _THRESHOLD_WEIGHT = 3.0, 1.5
 
 
 @dataclass(frozen=True)
@@ -65,30 +67,47 @@ class Probe:
 
 @dataclass(frozen=True)
 class Refits:
-    """`Probe.parts` of the held-out ranks, and under each model (the first axis of `trained`).
-
-    `scale` turns a variance between these models into one between studies.
-    """
+    """`Probe.parts` of the held-out ranks, and under each model (the first axis of `trained`)."""
 
     held_out: Floats
     trained: NDArray[np.float32]
-    scale: float
+    folds: int | None  # None for bootstrap resamples
 
     def less(self, other: "Refits") -> "Refits":
         """The same for the difference between two scores, validated on one plan."""
-        return Refits(self.held_out - other.held_out, self.trained - other.trained, self.scale)
+        return Refits(self.held_out - other.held_out, self.trained - other.trained, self.folds)
 
     def inflation(self, within_centers: bool = False) -> float:
-        """The factor by which refitting raises a variance. It is 2 where that cannot be seen."""
-        held_out = self.held_out[int(within_centers)]
-        trained = self.trained[:, int(within_centers)].astype(float)
-        seen = np.count_nonzero(~np.isnan(trained), axis=0) > 1
+        """The factor by which refitting raises the variance of a reading of the ROC curve."""
+        return 1 + min(self._added[within_centers], _MOST_ADDED)
+
+    def rate_inflation(self, rarer: float | None) -> float:
+        """The factor for a rate at a threshold.
+
+        The final threshold differs from the folds' by chance, and more so when few rows lie beyond
+        it or the folds are few. `rarer` counts the hits or the misses, whichever are fewer, and is
+        None for a threshold that was given.
+        """
+        cut = 0.0 if rarer is None else _THRESHOLD_WEIGHT / math.sqrt(max(rarer, 1.0))
+        weight = (1 + 8 / self.folds) / 3 if self.folds else 1.0
+        return 1 + min(weight * math.hypot(self._added[0], cut), _MOST_ADDED)
+
+    @cached_property
+    def _added(self) -> list[float]:
+        """What refitting adds, as a share of a fixed score's variance: pooled, then adjusted."""
+        return [*map(self._share_added, self.held_out, self.trained.swapaxes(0, 1))]
+
+    def _share_added(self, held_out: Floats, by_model: NDArray[np.float32]) -> float:
+        """With no unit seen by two models, as with two folds, the variance is doubled."""
+        seen = np.count_nonzero(~np.isnan(by_model), axis=0) > 1
         if not seen.any() or np.isnan(held_out).all():
-            return _UNSEEN
-        fixed, trained = float(np.nanmean(held_out**2)), trained[:, seen]
-        added = WEIGHT * self.scale * float(np.nanvar(trained, axis=0, ddof=1).mean())
+            return 1.0
+        fixed, trained = float(np.nanmean(held_out**2)), by_model[:, seen].astype(float)
+        added = float(np.nanvar(trained, axis=0, ddof=1).mean())
+        if folds := self.folds:
+            added *= (folds - 1) ** 2 / folds * (1 + 2.5 / folds)  # the jackknife's, and a weight
+        if fixed == 0:
+            return float(added > 0)
         # A model that has learned its rows by heart places them alike, however much it moves.
         hidden = fixed - float(np.nanmean(trained**2))
-        if fixed == 0:
-            return 1.0 if added == 0 else _UNSEEN
-        return min(1 + max(added, hidden) / fixed, _MOST_INFLATION)
+        return max(added, hidden) / fixed

@@ -15,14 +15,17 @@ from biocomb_cli.engine.measures.refitting import Probe, Refits
 from biocomb_cli.engine.terms.score import Scores
 from biocomb_cli.engine.training.train import Trained
 
+_LEAST_SPREAD = 0.75  # of the held-out ranks, against that of all rows' ranks
+
 
 def apparent_sample(trained: Trained, data: Dataset) -> Sample:
     return _decided(trained, data, trained.scorer.score(data.cells))
 
 
 def _decided(trained: Trained, data: Dataset, scores: Scores) -> Sample:
-    extras = getattr(trained, "calibration", None), getattr(trained, "zones", None)
-    return Sample.of(data, scores, trained.thresholds, trained.threshold, *extras)
+    return Sample.of(
+        data, scores, trained.thresholds, trained.threshold, trained.calibration, trained.zones
+    )
 
 
 def held_out_sample(trained: Trained, data: Dataset, scores: Scores, held: Bools) -> Sample:
@@ -41,7 +44,38 @@ def held_out_sample(trained: Trained, data: Dataset, scores: Scores, held: Bools
         within_center=within,
         rows=np.flatnonzero(held),
         ties=labels and (labels[0][held], labels[1][held]),
+        standardized=_standardized(scores.plain, data.centers, held),
     )
+
+
+def _standardized(scores: Floats, centers: Ints | None, held: Bools) -> tuple[Floats, Floats]:
+    """The held rows' scores in SDs from everyone's mean, and from that of their own centre."""
+    own, sd = scores[held], scores.std() or 1.0
+    middles = mean = scores.mean()
+    if centers is not None:
+        middles = np.bincount(centers, scores)[centers[held]] / np.bincount(centers)[centers[held]]
+    return (own - mean) / sd, (own - middles) / sd
+
+
+def rank_variance(scores: Floats) -> float:
+    """The variance of these scores' mid-ranks."""
+    size, ties = float(len(scores)), np.unique(scores, return_counts=True)[1].astype(float)
+    return (size**3 - float((ties**3).sum())) / (12 * size)
+
+
+def unbunched(sample: Sample, expected_variance: float) -> Sample:
+    """The sample with standardised scores in place of its ranks, if those bunch together.
+
+    A model that separates its training rows puts new ones in the gap. Their rank then counts the
+    training controls, of which there is one more when a case is held out. Left so, leave-one-out
+    would find an AUC near 1 in noise.
+    """
+    bunched = sample.scores.plain.var() < _LEAST_SPREAD**2 * expected_variance
+    if not bunched or sample.standardized is None:
+        return replace(sample, standardized=None)
+    pooled, within = sample.standardized
+    scores = replace(sample.scores, plain=pooled)
+    return replace(sample, scores=scores, within_center=within, standardized=None)
 
 
 def _rank(scores: Floats, everyone: Floats) -> Floats:
@@ -82,11 +116,16 @@ def joined(parts: Sequence[Sample], among: Ints | None = None) -> Sample:
         join(lambda part: part.risk),
         join(lambda part: part.zones),
         join(lambda part: part.ties),
+        join(lambda part: part.standardized),
     )
 
 
 def with_refits(
-    sample: Sample, probe: Probe, trained: dict[int, NDArray[np.float32]], models: int, scale: float
+    sample: Sample,
+    probe: Probe,
+    trained: dict[int, NDArray[np.float32]],
+    models: int,
+    folds: int | None,
 ) -> Sample:
     """The sample with the probe's parts under those of the first `models` that did not fail."""
     places: Ints = np.minimum(np.searchsorted(sample.rows, probe.rows), len(sample.rows) - 1)
@@ -95,4 +134,4 @@ def with_refits(
     held_out = probe.parts(sample.scores.plain[places], sample.within_center[places], known)
     failed = np.full(held_out.shape, np.nan, dtype=np.float32)
     stacked = np.array([trained.get(model, failed) for model in range(models)])
-    return replace(sample, refits=Refits(held_out, stacked, scale))
+    return replace(sample, refits=Refits(held_out, stacked, folds))

@@ -18,7 +18,7 @@ from biocomb_cli.engine.measures.performance import (
 from biocomb_cli.engine.measures.rates import COUNTS, RATIOS, mean_table
 from biocomb_cli.engine.measures.refitting import Probe
 from biocomb_cli.engine.targets import Rule, Targets
-from biocomb_cli.engine.validation.held_out import joined, with_refits
+from biocomb_cli.engine.validation.held_out import joined, unbunched, with_refits
 from biocomb_cli.engine.validation.plan import Plan
 
 MOST_PROBED_MODELS = 200  # in a repeat
@@ -31,9 +31,10 @@ class Outcome:
 
     held_out: Sample | None  # None for a resample that drew everyone
     parts: NDArray[np.float32] | None  # from `Probe.trained_parts`
+    rank_variance: float  # of all the rows
     optimism: Mapping[str, float] = field(default_factory=dict)
     out_of_bag: Mapping[str, float] = field(default_factory=dict)
-    raw_coefficients: Floats | None = None
+    coefficients: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ class Pool:
         self.plan, self.probe, self.targets, self.precision = plan, probe, targets, precision
         self.failures: list[str] = []
         self._taken = 0
+        self._rank_variances: list[float] = []
         self._held_out: list[Sample] = []
         self._parts: dict[int, NDArray[np.float32]] = {}
 
@@ -74,6 +76,7 @@ class Pool:
             self.failures.append(outcome)
         else:
             self._take(outcome)
+            self._rank_variances.append(outcome.rank_variance)
             if outcome.parts is not None:
                 self._parts[self._taken % self.plan.size] = outcome.parts
         self._taken += 1
@@ -81,14 +84,17 @@ class Pool:
     def _take(self, outcome: Outcome) -> None:
         self._held_out += [outcome.held_out] if outcome.held_out else []
 
-    def _pooled(self, scale: float) -> Sample | None:
+    def _pooled(self) -> Sample | None:
         """What was held out since the last call, as one sample, if it has both classes."""
         held_out, parts, self._held_out, self._parts = self._held_out, self._parts, [], {}
+        variances, self._rank_variances = self._rank_variances, []
         sample = joined(held_out) if held_out else None
         if sample is None or sample.is_case.all() or not sample.is_case.any():
             return None
         models = min(self.plan.size, MOST_PROBED_MODELS)
-        return with_refits(sample, self.probe, parts, models, scale)
+        sample = unbunched(sample, float(np.mean(variances)))
+        folds = self.plan.size if self.plan.folds else None
+        return with_refits(sample, self.probe, parts, models, folds)
 
 
 class FoldPool(Pool):
@@ -101,8 +107,7 @@ class FoldPool(Pool):
 
     def add(self, outcome: Outcome | str) -> None:
         super().add(outcome)
-        folds = self.plan.size
-        if self._taken % folds or not (sample := self._pooled((folds - 1) ** 2 / folds)):
+        if self._taken % self.plan.size or not (sample := self._pooled()):
             return
         found, kept = assess(sample, self.targets, self.precision), len(self._samples)
         self._repeats.append(replace(found, curve=None, centers=None) if kept else found)
@@ -152,8 +157,8 @@ class BootstrapPool(Pool):
             self._held_out = [joined(self._held_out)]
         self._optimism.append(outcome.optimism)
         self._out_of_bag.append(outcome.out_of_bag)
-        if outcome.raw_coefficients is not None:
-            self.coefficients.append(outcome.raw_coefficients)
+        if outcome.coefficients is not None:
+            self.coefficients.append(outcome.coefficients)
 
     def validated(self, apparent: Mapping[str, float] | None = None) -> Validated:
         """Harrell's correction of the `apparent` figures or, without them, the out-of-bag ones.
@@ -161,7 +166,7 @@ class BootstrapPool(Pool):
         The intervals are as wide as those of the held-out rows. The training rows' own are too
         narrow, and have no width at all where a score separates them.
         """
-        sample = self._pooled(1.0)
+        sample = self._pooled()
         if sample is None:
             return Validated(None, tuple(self.failures))
         values = out_of_bag = _means(self._out_of_bag)

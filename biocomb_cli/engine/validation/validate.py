@@ -20,9 +20,10 @@ from biocomb_cli.engine.measures.performance import (
 from biocomb_cli.engine.measures.refitting import Probe
 from biocomb_cli.engine.resampling.folds import bootstrap_sample
 from biocomb_cli.engine.targets import Targets
+from biocomb_cli.engine.terms.preprocess import Preprocessor
 from biocomb_cli.engine.training.train import Recipe, Trained, train
 from biocomb_cli.engine.validation.held_out import apparent_sample as apparent_sample
-from biocomb_cli.engine.validation.held_out import held_out_sample
+from biocomb_cli.engine.validation.held_out import held_out_sample, rank_variance
 from biocomb_cli.engine.validation.plan import Plan as Plan
 from biocomb_cli.engine.validation.plan import Scheme as Scheme
 from biocomb_cli.engine.validation.plan import plan_validation as plan_validation
@@ -46,7 +47,7 @@ class _Family:
 
     train_all: TrainAll
     targets: Targets
-    has_fixed_terms: bool = False
+    terms: Preprocessor | None = None  # the final fit's, where its coefficients get intervals
 
 
 @dataclass(frozen=True)
@@ -96,15 +97,13 @@ class Refit:
             inside, outside = (
                 self._values(apparent_sample(trained, rows), family) for rows in (drawn, self.data)
             )
+            optimism = {
+                name: inside[name] - outside[name] for name in inside.keys() & outside.keys()
+            }
+            out_of_bag = self._values(outcome.held_out, family)
+            own = trained.scorer.coefficients_like(family.terms) if family.terms else None
             outcomes.append(
-                replace(
-                    outcome,
-                    optimism={n: inside[n] - outside[n] for n in inside.keys() & outside.keys()},
-                    out_of_bag=self._values(outcome.held_out, family),
-                    raw_coefficients=trained.scorer.raw_coefficients
-                    if family.has_fixed_terms
-                    else None,
-                )
+                replace(outcome, optimism=optimism, out_of_bag=out_of_bag, coefficients=own)
             )
         return outcomes
 
@@ -113,6 +112,7 @@ class Refit:
         return Outcome(
             held_out_sample(trained, self.data, scores, held) if held.any() else None,
             self.probe.trained_parts(scores.plain, seen) if model < MOST_PROBED_MODELS else None,
+            rank_variance(scores.plain),
         )
 
     def _rows_of(self, subjects: Ints) -> Bools:
@@ -139,13 +139,15 @@ def validate(
     """Validate each recipe, given with its fit and performance on all rows, on the same plan."""
     families = [
         _Family(
-            partial(_train_one, recipe), recipe.targets, getattr(recipe, "has_fixed_terms", True)
+            partial(_train_one, recipe),
+            recipe.targets,
+            trained.scorer.preprocessor if recipe.has_fixed_terms and not plan.folds else None,
         )
-        for recipe, _, _ in fits
+        for recipe, trained, _ in fits
     ]
     job, validated = Refit.of(families, data, plan, precision), []
     for task, result in enumerate(run(job, job.tasks())):
-        recipe, trained, apparent = fits[task // plan.refits]
+        recipe, _, apparent = fits[task // plan.refits]
         if task % plan.refits == 0:
             pool = job.pool(recipe.targets)
         pool.add(result if isinstance(result, str) else result[0])
@@ -154,7 +156,7 @@ def validate(
         if isinstance(pool, FoldPool):
             validated.append(pool.validated())
         else:
-            ends = _coefficient_intervals(recipe, trained, pool.coefficients, precision.level)
+            ends = _coefficient_intervals(recipe, pool.coefficients, precision.level)
             corrected = pool.validated(values_of(apparent.metrics))
             validated.append(replace(corrected, coefficient_intervals=ends))
     return validated
@@ -195,12 +197,7 @@ def _train_one(recipe: Recipe, data: Dataset) -> list[Trained]:
     return [train(recipe, data)]
 
 
-def _coefficient_intervals(
-    recipe: Recipe, trained: Trained, drawn: Sequence[Floats], level: float
-) -> Floats | None:
+def _coefficient_intervals(recipe: Recipe, drawn: Sequence[Floats], level: float) -> Floats | None:
     """Percentiles of the resamples' coefficients, on the scale of the reported ones."""
-    if not drawn:
-        return None
-    scales = trained.scorer.preprocessor.scales
-    rescaled = [recipe.method.rescale(coefficients * scales) for coefficients in drawn]
-    return np.quantile(rescaled, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    rescaled = [*map(recipe.method.rescale, drawn)]
+    return np.quantile(rescaled, [(1 - level) / 2, (1 + level) / 2], axis=0) if drawn else None
