@@ -4,6 +4,7 @@ import io
 import shutil
 import sys
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 from rich.console import Console
@@ -11,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from biocomb_cli.cli.streams import emit, has_color, is_terminal
-from biocomb_cli.report import wording
+from biocomb_cli.report import formula, wording
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.comparison import Comparison
 from biocomb_cli.results.run import Inspection, Run
@@ -19,7 +20,8 @@ from biocomb_cli.tables.account import Account
 from biocomb_cli.text import count, printable
 
 _FORMULA_WIDTH = 80
-_MOST_ROWS = 20
+_MOST_ROWS, _MOST_CURVES, _MOST_CHECKED = 20, 5, 100
+_LEFT_TO_THE_FILES = ("lr_positive", "lr_negative")
 
 
 class _Screen:
@@ -48,8 +50,11 @@ class _Screen:
             table.add_row(*(Text(printable(cell)) for cell in row))
         self.line()
         self.console.print(table)
-        if most and len(rows) > most:
-            self.line(f"… and {len(rows) - most:,} more in {rest}.")
+        self.rest(len(rows) - (most or len(rows)), rest)
+
+    def rest(self, rows: int, place: str) -> None:
+        if rows > 0:
+            self.line(f"… and {rows:,} more in {place}.")
 
     def data(self, title: str, account: Account) -> None:
         self.line(f"{title}: {account.source}, {count(account.rows, 'row')} used")
@@ -81,16 +86,23 @@ def show(run: Run, folder: object = None) -> None:
 
 def _model(screen: _Screen, result: Assessment) -> None:
     lines = ["score ="]
-    for term in wording.formula_terms(result):
+    for term in formula.formula_terms(result):
         if len(lines[-1]) + len(term) >= min(_FORMULA_WIDTH, screen.console.width):
             lines.append(" " * len("score ="))
         lines[-1] += f" {term}"
     screen.line()
     screen.line("\n".join(lines), "bold")
-    threshold = wording.exact(result.threshold_rounded)
+    threshold = wording.exact(result.shown_threshold)
     subject = "its whole range" if result.method.decides_on_bounds else "score"
     screen.line(f"Positive if {subject} > {threshold} ({wording.threshold_in_words(result.model)})")
-    screen.table(*wording.metric_table(result))
+    for step in formula.steps_in_words(result):
+        screen.line(step)
+    if result.panel:
+        screen.line(wording.panel_in_words(result))
+    if result.printed is None:
+        screen.table(*formula.curve_table(result, _MOST_CURVES))
+        screen.rest(len(result.terms) - _MOST_CURVES, "coefficients.csv")
+    screen.table(*wording.metric_table(result, without=_LEFT_TO_THE_FILES))
     if result.bounds:
         table = wording.bounds_table(result.bounds, result.plan)
         screen.table(*table, most=10, rest="npi_weights.csv")
@@ -107,6 +119,8 @@ def _comparison(screen: _Screen, result: Comparison) -> None:
     screen.line(wording.ranking_in_words(result))
     screen.table(*wording.comparison_table(result), most=_MOST_ROWS, rest="comparison.csv")
     screen.line()
+    if unlisted := wording.unlisted_in_words(result):
+        screen.line(unlisted, "dim")
     screen.line(result.verdict.text, "bold")
 
 
@@ -121,11 +135,12 @@ def _check(screen: _Screen, result: Inspection) -> None:
             *(f"{cells:,}" for cells in (marker.missing, marker.below, marker.above)),
             wording.fixed(marker.auc),
         ]
-        for name, marker in result.markers.items()
+        for name, marker in islice(result.markers.items(), _MOST_CHECKED)
     ]
     screen.table(
         ["Marker", "Rows", "Least", "Median", "Most", "Missing", "Below", "Above", "AUC"], rows
     )
+    screen.rest(len(result.markers) - _MOST_CHECKED, "the output of --json")
     if result.centers:
         rows = [[name, f"{n.cases:,}", f"{n.controls:,}"] for name, n in result.centers.items()]
         screen.table(["Centre", "Cases", "Controls"], rows)

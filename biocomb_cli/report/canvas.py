@@ -93,8 +93,9 @@ def legend_below(figure: Figure, axes: Any, columns: int = 2) -> None:
     figure.legend(handles, labels, loc="lower center", ncols=columns, borderaxespad=0.1)
 
 
-def label(text: str) -> str:
-    return textwrap.fill(printable(text), 30, max_lines=4, placeholder="…", break_on_hyphens=False)
+def label(text: str, letters: int = 30, lines: int = 4) -> str:
+    wrapped = textwrap.wrap(printable(text), letters, break_on_hyphens=False)
+    return "\n".join(wrapped[:lines]) + "…" * (len(wrapped) > lines)
 
 
 def listed_figure(

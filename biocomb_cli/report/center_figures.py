@@ -79,7 +79,7 @@ def _penalty_path(solution: Solution, sample: str) -> Drawing:
         axes.set_ylabel(title)
     _penalty_axis(panels[1], penalties)
     canvas.legend_below(figure, panels[0])
-    title = "Penalty: in training" if sample == "train" else "Penalty: each centre left out"
+    title = "Penalty: in training" if sample == "train" else "Penalty: centres left out"
     caption = (
         "The adjusted AUC (top) and the spread of the centres' AUCs (bottom) at each penalty, "
         + (

@@ -19,9 +19,13 @@ from biocomb_cli.report.canvas import (
 )
 from biocomb_cli.results.comparison import Comparison, Standing
 
+_MOST_MARKERS = 30
+
 
 def comparison_figures(result: Comparison) -> list[Drawing]:
-    ranked = [entry for entry in result.ranking if entry.rank]
+    markers = [entry.label for entry in result.ranking if entry.kind == "marker"]
+    weak = set(markers[_MOST_MARKERS:])
+    ranked = [entry for entry in result.ranking if entry.rank and entry.label not in weak]
     return [_ranking(result, ranked), _curves(result, ranked)]
 
 
@@ -47,13 +51,16 @@ def _ranking(result: Comparison, entries: list[Standing]) -> Drawing:
                 color=BLUE,
                 linestyle=":",
                 linewidth=1,
-                label="Logistic regression",
+                label=canvas.label(f"Reference: {result.reference}", 24, lines=2),
             )
             break
     canvas.legend_below(figure, axes)
+    failed = sum(entry.error is not None for entry in result.entries)
     caption = (
         f"{metric} of each method and marker on held-out subjects, with intervals, best first. A "
         "cross marks its figure in training."
+        + " The weakest markers are left out."
+        * (len(result.entries) - len(entries) > failed)
     )
     return canvas.finish(figure, "comparison", "Held-out performance", caption)
 

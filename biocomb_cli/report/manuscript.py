@@ -1,128 +1,143 @@
-"""A methods paragraph for a manuscript, from what really ran."""
+"""A methods paragraph for a manuscript. Each step of a run says what it really did."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from biocomb_cli.config.loading import Config
-from biocomb_cli.report import wording
+from biocomb_cli.report import preprocessing_words, wording
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.comparison import Comparison
-from biocomb_cli.tables.account import Account
+from biocomb_cli.results.measured import Measured
+from biocomb_cli.tables.account import REASONS, Account
 from biocomb_cli.text import count
 
-_SCALES = {
-    "standard": "standardised to mean 0 and SD 1",
-    "robust": "centred at their medians and divided by their interquartile ranges",
-    "range": "scaled to their observed ranges",
-    "limits": "scaled to their limits of detection",
-    "none": "left unscaled",
-}
-_STAND_INS = {
-    "limit": "were set to that limit",
-    "half": "were set to half the limit if below it, and to the limit if above",
-    "sqrt2": "were set to the limit divided by √2 if below it, and to the limit if above",
-}
+_REFITTING = "with the variance raised for the spread between the refitted models"
 
 
-def methods_paragraph(result: Assessment | Comparison) -> str:
+def methods_paragraph(result: Assessment | Comparison, more: Sequence[str] = ()) -> str:
+    """`more` holds the sentences of further steps, which follow those on the threshold."""
     parts = [*_subjects(result.data)]
-    if result.config:
-        parts += _preprocessing(result.config, result.data)
     if isinstance(result, Comparison):
-        parts += _comparison(result)
+        parts += [*preprocessing_words.of_entries(result), *_comparison(result)]
     else:
-        parts += [*_model(result), *_performance(result)]
+        parts += [*preprocessing_words.of_model(result), *_score(result), _threshold(result), *more]
+        parts += [*_validation(result), *_intervals(result)]
     version, seed = result.provenance.version, result.provenance.seed
     return " ".join([*parts, f"All analyses used biocomb {version} with the seed {seed}."])
 
 
-def _subjects(data: Account) -> Iterator[str]:
+def _people(data: Account) -> str:
     centers = f" from {count(data.centers, 'centre')}" if data.centers else ""
     subjects = f" (rows of {count(data.subjects, 'subject')})" if data.subjects < data.rows else ""
-    left_out = f", after leaving out {count(data.dropped, 'row')}" if data.dropped else ""
-    yield (
-        f"We analysed {count(data.cases, 'case')} and "
-        f"{count(data.controls, 'control')}{subjects}{centers}{left_out}."
-    )
+    reasons = ", ".join(f"{n:,} {REASONS[why]}" for why, n in data.dropped_by_reason.items())
+    left_out = f", after leaving out {count(data.dropped, 'row')} ({reasons})" if reasons else ""
+    classes = f"{count(data.cases, 'case')} and {count(data.controls, 'control')}"
+    return f"{classes}{subjects}{centers}{left_out}"
 
 
-def _preprocessing(config: Config, account: Account) -> Iterator[str]:
-    data, steps = config.data, config.preprocess
-    transform: object = steps.transform
-    if isinstance(transform, dict):
-        transform = ", ".join(
-            f"{kind} for {name}" for name, kind in transform.items() if kind != "none"
-        )
-    transformed = "" if transform in ("none", "") else f"transformed ({transform}) and "
-    scaled = _SCALES[steps.scale or config.method.default_scale]
-    yield f"The markers ({', '.join(data.markers)}) were {transformed}{scaled}."
-    if data.missing == "median" and any(account.missing.values()):
-        yield "Missing values were replaced by the training median of both classes together."
-    if wording.censored_in_words(account):
-        treatment = _STAND_INS.get(data.censored)
-        treatment = "were kept as intervals" if config.method.decides_on_bounds else treatment
-        yield f"Values beyond a limit of detection {treatment}."
+def _subjects(data: Account) -> Iterator[str]:
+    yield f"We analysed {_people(data)}."
 
 
-def _model(result: Assessment) -> Iterator[str]:
-    model, method = result.model, result.method
-    cited = f" ({method.citation})" if method.citation else ""
-    if result.trained is None:
-        yield "We applied an existing linear score, with its preprocessing and threshold unchanged."
-    yield f"The coefficients of the linear score were {method.describe()}{cited}."
-    yield from result.trained.solution.remarks if result.trained else ()
-    threshold = wording.exact(result.threshold_rounded)
-    if model.confidence:
+def _score(result: Assessment) -> Iterator[str]:
+    model, trained, method = result.model, result.trained, result.model.fitted_method
+    if trained and model.panel and (plan := trained.fitted.panel):
+        kept = f", beside {', '.join(model.panel.keep)}," if model.panel.keep else ""
+        budget = f" within a budget of {plan.budget:g}" if plan.budget is not None else ""
         yield (
-            f"The threshold, {threshold}, is an order statistic of subjects set aside before the "
-            f"fit, which gives {model.targets.rule} with probability {model.confidence:g} "
-            "(Tong, Feng and Li 2018)."
+            f"Forward selection in a penalised logistic regression chose{kept} "
+            f"{wording.some_of(model.panel.added, 20)} from "
+            f"{count(len(plan.screening.plans) - len(plan.keep), 'candidate')}{budget}."
         )
-    else:
-        yield f"The threshold, {threshold}, was {wording.threshold_in_words(model)}."
+    subject = "Each marker's points" if model.scorer.curves else "The coefficients of the score"
+    cited = f" ({method.citation})" if method.citation else ""
+    yield f"{subject} {'were' if trained else 'had been'} {method.describe()}{cited}."
+    if trained:
+        yield from filter(None, [method.on_centers] if result.data.centers else [])
+        yield from trained.solution.remarks
 
 
-def _performance(result: Assessment) -> Iterator[str]:
+def _threshold(result: Assessment) -> str:
+    model, threshold = result.model, wording.exact(result.shown_threshold)
+    if model.confidence:
+        return (
+            f"The threshold, {threshold}, comes from an order statistic of subjects set aside "
+            f"before the fit, which gives {model.targets.rule} with probability "
+            f"{model.confidence:g} (Tong, Feng and Li 2018)."
+        )
+    verb = "was" if result.trained else "had been"
+    return f"The threshold, {threshold}, {verb} {wording.threshold_in_words(model)}."
+
+
+def _validation(result: Assessment) -> Iterator[str]:
     if any(sample.name == "cv" for sample in result.samples):
         failed, scheme = result.failed_refits, wording.validation_in_words(result.plan)
         failures = f"; {count(failed, 'refit')} failed and did not count" if failed else ""
+        steps = [
+            "the preprocessing",
+            *["the choice of markers"] * bool(result.model.panel),
+            *["the choice of method"] * bool(result.model.chosen),
+            *["the fit"] * (result.method.scaling != "as given"),
+            *["the choice of threshold"] * (result.targets.rule.kind != "value"),
+        ]
         yield (
-            f"Performance on new subjects was estimated by {scheme}, "
-            f"repeating the preprocessing, the fit and the choice of threshold each time{failures}."
+            f"Performance on new subjects was estimated by {scheme}, repeating "
+            f"{wording.joined(steps)} each time{failures}."
         )
-    if test := result.test_data:
-        yield (
-            "The model was then applied unchanged to a test set of "
-            f"{count(test.cases, 'case')} and {count(test.controls, 'control')}."
-        )
-    if result.headline.name == "train":
+    if result.test_data:
+        yield f"The model was then applied unchanged to a test set of {_people(result.test_data)}."
+    if result.tested_on_training:
+        yield "Those are the rows that it was fitted on, so their figures are optimistic."
+    elif result.headline.name == "train":
         yield "Performance was measured on the training data only, and is optimistic."
-    precision = result.model.precision
+
+
+def _intervals(result: Assessment) -> Iterator[str]:
+    precision, level = result.model.precision, wording.percent(result.model.precision.level)
+    own = [sample for sample in result.samples if sample.has_own_scores]
     kinds = {
-        "bootstrap": f"percentiles of {precision.resamples:,} stratified bootstrap resamples",
+        "bootstrap": f"percentiles of {precision.resamples:,} bootstrap resamples",
         "asymptotic": "asymptotic",
     }
-    used = " or ".join(kinds[kind] for kind in dict.fromkeys(result.curve_intervals.values()))
+    used = dict.fromkeys(kinds[x] for s in own if (x := result.curve_intervals.get(s.name)))
+    samples = " and ".join("training" if sample.name == "train" else "test" for sample in own)
     yield (
-        f"The {wording.percent(precision.level)} confidence intervals are DeLong's for the AUC "
-        "and Wilson's for rates at the threshold"
-        + (f"; those of the partial AUC ({result.targets.area}) are {used}." if used else ".")
+        f"The {level} confidence intervals of the {samples} figures are DeLong's for the AUC, "
+        "Wilson's for rates at the threshold and log-normal for likelihood ratios"
+        + f"; those of the partial AUC ({result.targets.area}) are {' or '.join(used)}" * bool(used)
+        + "."
     )
+    if len(own) < len(result.samples) and result.plan.folds:
+        yield f"Those of the validated figures are on the logit scale or Wilson's, {_REFITTING}."
+    elif len(own) < len(result.samples):
+        yield (
+            "Those of the corrected figures have the width of intervals for the rows that the "
+            f"resamples left out, {_REFITTING}."
+        )
+    if any(map(_is_clustered, own)):
+        units = "matched set" if result.plan.whole_sets else "subject or matched set"
+        yield f"Variances were summed by {units} (Obuchowski 1997), and resamples kept each whole."
+    source = "an assumed" if precision.prevalence else "the sample's own"
+    yield f"Predictive values are for {source} prevalence of {wording.percent(result.prevalence)}."
+
+
+def _is_clustered(measured: Measured) -> bool:
+    return measured.sample is not None and measured.sample.units is not None
 
 
 def _comparison(result: Comparison) -> Iterator[str]:
     methods = [entry.label for entry in result.ranking if entry.kind == "method"]
-    yield (
-        f"We compared {', '.join(methods)} and each marker alone on the same subjects and "
-        "resamples."
-    )
+    alone = len(result.entries) - len(methods)
+    markers = "each marker alone"
+    if result.unlisted_markers:
+        markers = f"the {alone} best of {alone + result.unlisted_markers:,} markers alone"
+    yield f"We compared {', '.join(methods)} and {markers} on the same subjects and resamples."
     yield (
         f"They were r{wording.ranking_in_words(result)[1:]}, repeating every step of the fit "
         "each time."
     )
     yield (
-        "Paired differences from logistic regression have asymptotic "
-        f"{wording.percent(result.precision.level)} "
-        "confidence intervals, with no allowance for multiple comparisons."
+        f"Paired differences from {result.reference_in_words} have asymptotic "
+        f"{wording.percent(result.precision.level)} confidence intervals, {_REFITTING}. Their "
+        f"p-values were adjusted for {count(result.comparisons, 'comparison')} by Holm's method."
     )
     if result.citations:
         yield f"The methods are those of: {'; '.join(result.citations)}."

@@ -1,15 +1,22 @@
 """The figures of every fitted or evaluated model."""
 
+import numpy as np
+
 from biocomb_cli.report import canvas, wording
-from biocomb_cli.report.canvas import BLUE, FAINT, GREY, SAMPLE_STYLES, VERMILION, Drawing
+from biocomb_cli.report.canvas import BLUE, FAINT, SAMPLE_STYLES, VERMILION, Drawing
 from biocomb_cli.results.assessment import Assessment
-from biocomb_cli.results.figure_data import FigureData
+from biocomb_cli.results.figure_data import marker_curves, score_histogram
+from biocomb_cli.results.score.terms import leading
+
+_MOST_MARKERS = 20
 
 
-def roc_curves(result: Assessment, shown: FigureData) -> Drawing:
+def roc_curves(result: Assessment) -> Drawing:
     figure, axes = canvas.roc_figure(result.targets.area, legend_rows=3)
-    for index, (fpr, tpr) in enumerate(shown.marker_curves.values()):
-        name = None if index else "Each marker alone"
+    terms = leading(result.terms, _MOST_MARKERS)
+    alone = "Each marker" if len(terms) == len(result.terms) else "Each leading marker"
+    for index, (fpr, tpr) in enumerate(marker_curves(result.model, terms, result.scored)):
+        name = None if index else f"{alone} alone"
         axes.plot(*canvas.thinned(fpr, tpr, 200), color=FAINT, linewidth=0.8, label=name)
     axes.plot([], [], "o", color="white", markeredgecolor="black", label="At the threshold")
     for sample in result.samples:
@@ -28,8 +35,8 @@ def roc_curves(result: Assessment, shown: FigureData) -> Drawing:
         axes.plot(*point, "o", label=None if curve else name, **marker)
     canvas.legend_below(figure, axes)
     caption = (
-        "ROC curves of the score, with a dot for the rates at the threshold. Each marker's own "
-        f"curve ({wording.sample_title(shown.sample, result.plan).lower()}) is faint behind them, "
+        f"ROC curves of the score, with a dot for the rates at the threshold. {alone}'s "
+        f"own curve ({wording.sample_title(result.scored.name, result.plan).lower()}) is faint behind them, "
         f"and the range {result.targets.area} is shaded."
     )
     if any("indeterminate" in sample.metrics for sample in result.samples):
@@ -37,38 +44,24 @@ def roc_curves(result: Assessment, shown: FigureData) -> Drawing:
     return canvas.finish(figure, "roc", "ROC curves", caption)
 
 
-def score_distributions(result: Assessment, shown: FigureData) -> Drawing:
+def score_distributions(result: Assessment) -> Drawing:
+    shown = score_histogram(result.model, result.scored)
     figure, axes = canvas.new_figure(3.4)
     for name, shares, color, line in (
-        ("Controls", shown.control_shares, BLUE, "-"),
-        ("Cases", shown.case_shares, VERMILION, "--"),
+        ("Controls", shown.controls, BLUE, "-"),
+        ("Cases", shown.cases, VERMILION, "--"),
     ):
-        axes.stairs(100 * shares, shown.edges, color=color, alpha=0.2, fill=True)
-        axes.stairs(
-            100 * shares, shown.edges, color=color, linestyle=line, linewidth=1.5, label=name
-        )
+        outline = shown.edges.repeat(2), np.concatenate(([0], 100 * shares.repeat(2), [0]))
+        axes.fill(*outline, facecolor=(color, 0.2), edgecolor=color, linestyle=line, label=name)
     axes.axvline(result.model.threshold, color="black", linewidth=1.2, label="Threshold")
-    title = wording.sample_title(shown.sample, result.plan).lower()
-    axes.set(xlabel="Score", ylabel="Share of the class (%)")
+    title = wording.sample_title(result.scored.name, result.plan).lower()
+    axes.set(xlabel="Score", ylabel="Share of the class (%)", ylim=(0, None))
     axes.locator_params(axis="x", nbins=6)
     canvas.legend_below(figure, axes, columns=3)
     caption = (
         f"Scores of cases and controls ({title}), "
-        f"with the threshold at {wording.exact(result.threshold_rounded)}."
+        f"with the threshold at {wording.exact(result.shown_threshold)}."
         + " The outermost bins also hold the scores beyond them." * shown.clipped
         + " Censored values are put at their limits." * result.method.decides_on_bounds
     )
     return canvas.finish(figure, "scores", "Scores by class", caption)
-
-
-def coefficients(result: Assessment) -> Drawing:
-    estimates = [term.coefficient for term in result.terms]
-    figure, axes, positions = canvas.listed_figure([t.name for t in result.terms], "Coefficient")
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    caption = "Each marker's coefficient on the preprocessed scale"
-    if result.coefficient_intervals is not None:
-        canvas.draw_estimates(axes, positions, *canvas.ends(estimates), color=BLUE)
-        caption += f", with its {wording.percent(result.model.precision.level)} bootstrap interval"
-    else:
-        axes.barh(positions, [estimate.value for estimate in estimates], height=0.15, color=BLUE)
-    return canvas.finish(figure, "coefficients", "Coefficients", f"{caption}.")

@@ -1,6 +1,6 @@
 """Results in words and rounded numbers, for the terminal and the page alike."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 from biocomb_cli.config.section import to_plain
 from biocomb_cli.engine.measures.intervals import Estimate
@@ -16,6 +16,7 @@ from biocomb_cli.text import count
 
 Table = tuple[list[str], list[list[str]]]  # a header and rows
 NO_VALUE = "–"
+_MOST_NAMED = 10
 _METRIC_ORDER = (
     *("tpr", "specificity", "fpr", "ppv", "npv", "lr_positive", "lr_negative", "indeterminate"),
     *("tpr_at_fpr", "fpr_at_tpr", "auc", "aauc", "center_auc_sd", "npi_auc_lower", "npi_auc_upper"),
@@ -40,6 +41,23 @@ def exact(value: float | None) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%"
+
+
+def p_value(value: float | None) -> str:
+    return "<0.001" if value is not None and value < 0.001 else fixed(value)
+
+
+def joined(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(parts[:-1]), *parts[-1:])))
+
+
+def some_of(parts: Sequence[str], most: int, between: str = ", ") -> str:
+    return between.join(parts[:most]) + f" and {len(parts) - most:,} more" * (len(parts) > most)
+
+
+def only_the_first(shown: int, total: int) -> str:
+    """A sentence to end a caption with, if it needs one."""
+    return f" Only the {shown} most important of {total:,} are shown." * (shown < total)
 
 
 def with_interval(estimate: Estimate | None) -> str:
@@ -88,15 +106,17 @@ def sample_title(sample: str, plan: Plan) -> str:
 def validation_in_words(plan: Plan) -> str:
     if plan.scheme == "kfold":
         repeats = f", repeated {len(plan.folds)} times" if len(plan.folds) > 1 else ""
+        if plan.whole_sets:
+            return f"{plan.size}-fold cross-validation of whole matched sets{repeats}"
         return f"stratified {plan.size}-fold cross-validation{repeats}"
     return {
-        "loo": "rank-based leave-one-out cross-validation",
+        "loo": f"rank-based leave-one-{'set-' * plan.whole_sets}out cross-validation",
         "center": "leaving out one centre at a time",
         "bootstrap": f"Harrell's optimism correction with {plan.refits} bootstrap resamples",
     }[plan.scheme]
 
 
-def metric_table(result: Assessment) -> Table:
+def metric_table(result: Assessment, without: Collection[str] = ()) -> Table:
     """The performance table, with the held-out figures first."""
     samples = result.samples[::-1]
     header = [
@@ -105,7 +125,7 @@ def metric_table(result: Assessment) -> Table:
     rows = [
         [metric_label(name, result.targets), *(with_interval(s.metrics.get(name)) for s in samples)]
         for name in _METRIC_ORDER
-        if any(name in sample.metrics for sample in samples)
+        if name not in without and any(name in sample.metrics for sample in samples)
     ]
     return ["", *header], rows
 
@@ -114,27 +134,15 @@ def method_title(method: Method) -> str:
     options = [
         f"{key}: {value}"
         for key, value in to_plain(method.options()).items()
-        if key != "name" and not isinstance(value, dict)
+        if key != "name" and not isinstance(value, dict) and key != "candidates"
     ]
     return method.name + (f" ({', '.join(options)})" if options else "")
 
 
-def formula_terms(result: Assessment) -> list[str]:
-    """The score in the file's own units, term by term."""
-    intercept = result.model.scorer.raw_intercept
-    parts = [significant(intercept)] if intercept else []
-    for term in result.terms:
-        name, coefficient = term.name, term.raw_coefficient
-        marker = {"none": name, "log": f"ln({name})", "log1p": f"ln(1 + {name})"}.get(
-            term.transform, f"{term.transform}({name})"
-        )
-        sign = ("- " if coefficient < 0 else "+ ") if parts else "-" * (coefficient < 0)
-        parts += [f"{sign}{significant(abs(coefficient))} × {marker}"] if coefficient else []
-    return parts
-
-
 def threshold_in_words(model: Model) -> str:
     rule = model.targets.rule
+    if rule.kind == "value":
+        return "given in advance"
     if model.confidence:
         return f"{rule} guaranteed with {percent(model.confidence)} confidence"
     curve = "the lower ROC curve of " if model.method.decides_on_bounds else ""
@@ -151,10 +159,30 @@ def rows_in_words(account: Account) -> str:
 
 
 def censored_in_words(account: Account) -> str:
-    return "; ".join(
+    markers = [
         f"{name} {', '.join(f'{n:,} {side}' for side, n in vars(cells).items() if n)}"
         for name, cells in account.censored.items()
         if cells.below or cells.above
+    ]
+    return some_of(markers, _MOST_NAMED, "; ")
+
+
+def panel_in_words(result: Assessment) -> str:
+    """One line on what a panel gives up against all the markers."""
+    found = result.panel
+    assert found is not None
+    panel, candidates = found.chosen, count(len(found.frequencies), "marker")
+    cost = f", cost {panel.cost:g}" * (panel.cost != panel.size)
+    kept = f", beside {', '.join(panel.keep)}" * bool(panel.keep)
+    text = f"Panel of {panel.size} ({some_of(panel.added, _MOST_NAMED)}{kept}{cost})"
+    if found.difference.value is None:
+        return f"{text}: there is no held-out figure to set against all {candidates}."
+    method = found.all_markers_method
+    other = f" under {method.name}" * (method != result.model.fitted_method)
+    return (
+        f"{text}: held-out {metric_label(found.metric, result.targets)} {fixed(found.own.value)} "
+        f"against {fixed(found.all_markers.value)} with all {candidates}{other}, a difference of "
+        f"{with_interval(found.difference)}."
     )
 
 
@@ -162,9 +190,8 @@ def notes(result: Assessment) -> Iterator[str]:
     """What a reader needs in order to read the performance table."""
     precision, area = result.model.precision, result.targets.area
     asymptotic = " On these many rows, those of the pAUC and the target rate are asymptotic."
-    yield f"Intervals are {percent(precision.level)}." + asymptotic * (
-        "asymptotic" in result.curve_intervals.values()
-    )
+    large = "asymptotic" in map(result.curve_intervals.get, ("train", "test"))
+    yield f"Intervals are {percent(precision.level)}." + asymptotic * large
     if precision.prevalence:
         yield f"PPV and NPV are for a prevalence of {percent(result.prevalence)}."
     else:
@@ -173,7 +200,7 @@ def notes(result: Assessment) -> Iterator[str]:
     yield f"The pAUC is over {area}; the largest possible is {area.largest_area:g}."
     if trained := result.trained:
         if (objective := trained.solution.objective) is not None:
-            name = result.method.objective_name
+            name = result.model.fitted_method.objective_name
             yield f"Objective reached in training: {name} = {objective:.5g}."
         if trained.set_aside:
             subjects = count(trained.set_aside, "subject")
@@ -198,15 +225,28 @@ def comparison_table(result: Comparison) -> Table:
         [
             f"{entry.rank or NO_VALUE}. {entry.label}",
             "failed" if entry.error else with_interval(entry.estimate("cv", metric)),
-            with_interval(entry.difference),
+            "reference" if entry.label == result.reference else with_interval(entry.difference),
+            p_value(entry.p_adjusted),
             *(fixed(entry.estimate(sample, metric).value) for sample in extra),
         ]
         for entry in ranking
     ]
-    return ["", "Held out", "Difference from logistic", *(key.title() for key in extra)], rows
+    header = ["", "Held out", f"Difference from {result.reference}", "Holm's p"]
+    return [*header, *(key.title() for key in extra)], rows
 
 
 def ranking_in_words(result: Comparison) -> str:
-    details = {"pauc": f" over {result.targets.area}", "fpr_at_tpr": " (lower is better)"}
-    metric = metric_label(result.metric, result.targets) + details.get(result.metric, "")
+    metric = metric_label(result.metric, result.targets)
+    metric += f" over {result.targets.area}" * result.metric.endswith("pauc")
+    metric += " (lower is better)" * result.lower_is_better
     return f"Ranked by {metric} under {validation_in_words(result.plan)}"
+
+
+def unlisted_in_words(result: Comparison) -> str:
+    if not result.unlisted_markers:
+        return ""
+    listed = sum(entry.kind == "marker" for entry in result.entries)
+    return (
+        f"The single markers are the {listed} of {listed + result.unlisted_markers:,} with the "
+        "best training AUC. That choice flatters their figures; Holm's p allows for it."
+    )

@@ -16,9 +16,11 @@ from biocomb_cli.model.model import Model
 from biocomb_cli.results import warnings
 from biocomb_cli.results.cutoffs import Cutoff, cutoffs_in, rounded_thresholds
 from biocomb_cli.results.measured import Measured
+from biocomb_cli.results.panel import PanelFindings
 from biocomb_cli.results.requirements import Outcome, Requirement
 from biocomb_cli.results.run import Run
-from biocomb_cli.results.terms import Term, terms_of
+from biocomb_cli.results.score.printed import Printed, printed_rule
+from biocomb_cli.results.score.terms import Weighted, covariates_of, terms_of
 
 
 @dataclass(frozen=True)
@@ -45,11 +47,12 @@ def _split(people: float, rate: Estimate) -> tuple[Estimate, Estimate]:
 
 @dataclass(frozen=True, kw_only=True)
 class Assessment(Run):
-    """`samples` are in the order train, cv, test. Only `fit` has `trained`."""
+    """`samples` are in the order train, cv, test. Only `fit` has `trained` and `panel`."""
 
     model: Model
     samples: Sequence[Measured]
     trained: Trained | None = None
+    panel: PanelFindings | None = None
     coefficient_intervals: Floats | None = None
     test_sha256: str | None = None
     requirements: tuple[Requirement, ...] = ()
@@ -82,8 +85,21 @@ class Assessment(Run):
         }
 
     @cached_property
-    def terms(self) -> tuple[Term, ...]:
+    def terms(self) -> list[Weighted]:
         return terms_of(self.model, self.coefficient_intervals)
+
+    @cached_property
+    def covariates(self) -> list[Weighted]:
+        return covariates_of(self.model)
+
+    @cached_property
+    def printed(self) -> Printed | None:
+        return printed_rule(self.model, self.samples, self.threshold_rounded)
+
+    @property
+    def shown_threshold(self) -> float:
+        """The one that goes with the formula as it is printed."""
+        return self.printed.threshold if self.printed else self.threshold_rounded
 
     @cached_property
     def rounded(self) -> Mapping[Rule, float]:
@@ -107,7 +123,7 @@ class Assessment(Run):
         if not self.bounded:
             return None
         model, first = self.model, self.bounded[0]
-        upward = {name: model.profiles[name].upward for name in model.layout.markers}
+        upward = {term.name: model.profiles[term.name].upward for term in self.terms}
         details: Mapping[str, Any] = self.trained.solution.details if self.trained else {}
         return find_bounds(model.scorer, upward, first.name, first.data, details.get("optima", {}))
 
@@ -121,6 +137,12 @@ class Assessment(Run):
                 yield from find(self.model, sample)
         if self.bounds:
             yield from self.bounds.notices
+        if self.panel:
+            yield from self.panel.notices()
+
+    @property
+    def tested_on_training(self) -> bool:
+        return any(notice.code == "evaluated_on_training" for notice in self.notices)
 
     @property
     def outcomes(self) -> list[Outcome]:

@@ -6,14 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
+from biocomb_cli.config.loading import Config
 from biocomb_cli.engine.measures.contrast import holm
 from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.engine.measures.performance import Performance, Precision
+from biocomb_cli.engine.targets import Range, Rule
 from biocomb_cli.engine.training.train import Recipe
 from biocomb_cli.results.run import Run
 from biocomb_cli.text import count
 
 _MOST_NAMED = 12
+
+
+def ranking_metric(config: Config, goal: Rule | Range | None) -> str:
+    """The metric by which scores that pursue this goal are set against each other."""
+    adjusted = "adjusted_" if config.adjust and config.adjust.center else ""
+    if goal is not None:
+        return adjusted + ("pauc" if isinstance(goal, Range) else config.targets.point_metric)
+    if config.data.center:
+        return "aauc"
+    return "npi_auc_lower" if config.method.decides_on_bounds else "auc"
 
 
 @dataclass(frozen=True)

@@ -1,53 +1,121 @@
 """Statistics that only the report shows. They are computed when it asks for them."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Floats
+from biocomb_cli.engine.arrays import Bools, Floats
 from biocomb_cli.engine.measures.roc import sample_curve
+from biocomb_cli.engine.terms.score import Scorer
 from biocomb_cli.model.model import Model
 from biocomb_cli.results.measured import Measured
+from biocomb_cli.results.score.terms import Weighted, by_importance
+
+_BINS, _GRID = 24, 60
+_SPAN_FOR_LOGS = 30  # the ratio of a marker's ends above which its axis is logarithmic
 
 
 @dataclass(frozen=True)
-class FigureData:
-    sample: str
-    marker_curves: Mapping[str, tuple[Floats, Floats]]  # FPR and TPR, in the training direction
-    edges: Floats  # of the score histogram, one of which is the threshold
-    case_shares: Floats
-    control_shares: Floats
-    clipped: bool  # the outermost bins also hold the scores beyond them
+class Histogram:
+    """The share of each class in each bin."""
+
+    edges: Floats
+    cases: Floats
+    controls: Floats
+    clipped: bool  # the outermost bins also hold the values beyond them
+
+    @classmethod
+    def of(cls, values: Floats, is_case: Bools, edges: Floats) -> "Histogram":
+        bins = np.clip(np.searchsorted(edges, values) - 1, 0, len(edges) - 2)
+        cases, controls = (
+            np.bincount(bins[rows], minlength=len(edges) - 1) / rows.sum()
+            for rows in (is_case, ~is_case)
+        )
+        return cls(
+            edges, cases, controls, bool(values.min() < edges[0] or values.max() > edges[-1])
+        )
 
 
-def figure_data(model: Model, measured: Measured) -> FigureData:
+@dataclass(frozen=True)
+class MarkerPoints:
+    """A marker's points along its values, or at each of its levels, with the subjects' spread."""
+
+    marker: str
+    values: Floats
+    points: Floats
+    spread: Histogram
+    levels: tuple[str, ...] = ()
+    logarithmic: bool = False
+
+
+def score_histogram(model: Model, measured: Measured) -> Histogram:
+    """Bins over all but the wildest scores. One edge is the threshold."""
     assert measured.sample is not None
-    data, scores, preprocessor = (
-        measured.data,
-        measured.sample.scores.plain,
-        model.scorer.preprocessor,
-    )
-    curves = {}
-    for name, values in zip(preprocessor.names, preprocessor.apply(data.cells), strict=True):
-        curve = sample_curve(values if model.profiles[name].upward else -values, data.is_case)
-        step = max(1, len(curve.tp) // 2000)
-        curves[name] = np.append(curve.fpr[::step], 1.0), np.append(curve.tpr[::step], 1.0)
-    edges = _edges(scores, model.threshold)
-    bins = np.clip(np.searchsorted(edges, scores) - 1, 0, len(edges) - 2)
-    cases, controls = (
-        np.bincount(bins[rows], minlength=len(edges) - 1) / rows.sum()
-        for rows in (data.is_case, ~data.is_case)
-    )
-    clipped = bool(scores.min() < edges[0] or scores.max() > edges[-1])
-    return FigureData(measured.name, curves, edges, cases, controls, clipped)
-
-
-def _edges(scores: Floats, threshold: float) -> Floats:
-    """Bins over all but the wildest scores."""
+    scores, threshold = measured.sample.scores.plain, model.threshold
     least, low, high, most = np.percentile(scores, [0, 5, 95, 100]).tolist()
     reach = (high - low) or (most - least)
     start, stop = min(max(least, low - reach), threshold), max(min(most, high + reach), threshold)
     width = (stop - start) / np.clip(np.sqrt(len(scores)) * 1.2, 8, 50) or 1.0
     first, last = np.ceil((start - threshold) / width) - 1, np.ceil((stop - threshold) / width)
-    return threshold + width * np.arange(first, max(last, 1) + 1)
+    edges = threshold + width * np.arange(first, max(last, 1) + 1)
+    return Histogram.of(scores, measured.data.is_case, edges)
+
+
+def marker_curves(
+    model: Model, terms: Sequence[Weighted], measured: Measured
+) -> list[tuple[Floats, Floats]]:
+    """The FPR and TPR of each of these terms alone, in its training direction."""
+    preprocessor = model.scorer.preprocessor.only({each.name for each in terms})
+    data, curves = measured.data, []
+    for name, values in zip(preprocessor.names, preprocessor.apply(data.cells), strict=True):
+        curve = sample_curve(values if model.profiles[name].upward else -values, data.is_case)
+        step = max(1, len(curve.tp) // 2000)
+        curves.append((np.append(curve.fpr[::step], 1.0), np.append(curve.tpr[::step], 1.0)))
+    return curves
+
+
+def marker_points(
+    model: Model, terms: Sequence[Weighted], measured: Measured, most: int
+) -> list[MarkerPoints]:
+    """The most important markers first. The score must be flat at its ends."""
+    markers = [*dict.fromkeys(each.term.marker for each in by_importance(terms))][:most]
+    leading, found = model.scorer.only(set(markers)), []
+    for marker in markers:
+        own = leading.only({marker})
+        if own.terms[0].level is None or own.preprocessor.adjustment:
+            found += [_along_values(own, index, measured) for index in range(len(own.terms))]
+        else:
+            found.append(_at_levels(own, marker, measured))
+    return found[:most]
+
+
+def _along_values(scorer: Scorer, index: int, measured: Measured) -> MarkerPoints:
+    """In the file's units or, once adjusted, on the scale of the residuals."""
+    steps, term, curve = scorer.preprocessor, scorer.terms[index], scorer.curve_of(index)
+    assert curve is not None
+    cells, adjusted = measured.data.cells, steps.adjustment is not None
+    seen = (steps.transformed(cells) if adjusted else steps.values(cells))[index]
+    knots = curve.knots if adjusted else term.untransformed(curve.knots)
+    logarithmic = not adjusted and 0 < _SPAN_FOR_LOGS * knots[0] < knots[-1]
+    spaced = np.geomspace if logarithmic else np.linspace
+    values = np.union1d(knots, spaced(knots[0], knots[-1], _GRID))
+    points = curve(values if adjusted else term.transformed(values))
+    edges = spaced(knots[0], knots[-1], _BINS + 1)
+    whole = np.array_equal(seen, np.rint(seen)) and not logarithmic
+    if whole:  # bins of equally many whole numbers, or the spread would look like a comb
+        width = np.ceil((edges[1] - edges[0]) - 1e-9)
+        edges = np.arange(np.rint(knots[0]) - 0.5, knots[-1] + width, width)
+    spread = Histogram.of(seen, measured.data.is_case, edges)
+    return MarkerPoints(term.name, values, points, spread, logarithmic=logarithmic)
+
+
+def _at_levels(scorer: Scorer, marker: str, measured: Measured) -> MarkerPoints:
+    stand_ins = scorer.preprocessor.stand_ins
+    levels, places = stand_ins[marker].levels, np.arange(len(stand_ins[marker].levels), dtype=float)
+    points = np.zeros(len(levels))
+    for term, slope in zip(scorer.terms, scorer.raw_coefficients, strict=True):
+        points[levels.index(str(term.level))] = slope
+    codes = stand_ins.filled(measured.data.cells)[stand_ins.places[marker]]
+    spread = Histogram.of(codes, measured.data.is_case, np.append(places, len(levels)) - 0.5)
+    return MarkerPoints(marker, places, points, spread, levels)

@@ -11,6 +11,7 @@ from biocomb_cli.engine.measures.performance import (
     assess,
     center_auc_intervals,
 )
+from biocomb_cli.engine.validation.validate import Validated
 from biocomb_cli.model.model import Model
 
 SAMPLE_WORDS = {"train": "training", "cv": "validated", "test": "test"}
@@ -33,11 +34,19 @@ class Measured:
     data: Dataset
     performance: Performance
     repeats: tuple[Sample, ...]  # one, or under validation one for each repeat
+    out_of_bag: Sample | None = None  # under the bootstrap
 
     @classmethod
     def of(cls, name: str, model: Model, data: Dataset) -> "Measured":
-        sample = Sample.of(data, model.scorer.score(data.cells), model.thresholds, model.threshold)
+        learned = model.thresholds, model.threshold, model.calibration, model.zones
+        sample = Sample.of(data, model.scorer.score(data.cells), *learned)
         return cls(name, data, assess(sample, model.targets, model.precision), (sample,))
+
+    @classmethod
+    def held_out(cls, data: Dataset, validated: Validated) -> "Measured":
+        assert validated.performance is not None
+        out_of_bag = validated.out_of_bag.sample if validated.out_of_bag else None
+        return cls("cv", data, validated.performance, validated.samples, out_of_bag)
 
     @property
     def sample(self) -> Sample | None:

@@ -1,13 +1,13 @@
 """Results as `summary.json`. This is the only place where they become JSON."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from biocomb_cli.config.section import to_plain
 from biocomb_cli.engine.methods.npi.findings import Bounds
+from biocomb_cli.model.model import Model
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.comparison import Comparison
 from biocomb_cli.results.run import Inspection, Run
@@ -43,12 +43,15 @@ def summary_of(run: Run) -> Record:
 
 def strict(value: Any) -> Any:
     """The value in JSON's own types, with null for what is not finite."""
-    if isinstance(value, Mapping):
-        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
     if isinstance(value, list | tuple | np.ndarray):
         return [strict(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, np.generic):
+        return strict(value.item())
+    return {key: strict(item) for key, item in value.items()}
 
 
 def _fit(result: Assessment) -> Record:
@@ -57,33 +60,40 @@ def _fit(result: Assessment) -> Record:
     if result.test_data:
         body["test_data"] = {**result.test_data.record(), "sha256": result.test_sha256}
     body["fit"] = {
-        **result.model.provenance["fit"],
+        **_reached(result.model),
         **{key: detail for key, detail in solution.details.items() if key != "optima"},
         "set_aside": result.trained.set_aside,
         "remarks": solution.remarks,
     }
     body["validation"] = _validation(result)
-    if result.coefficient_intervals is not None:
-        body["coefficient_intervals"] = {
+    if result.plan.scheme == "bootstrap":
+        ends = {
             term.name: {"lower": term.coefficient.lower, "upper": term.coefficient.upper}
             for term in result.terms
         }
+        body["coefficient_intervals"] = None if result.coefficient_intervals is None else ends
     return body | _performance(result)
 
 
 def _evaluation(result: Assessment) -> Record:
-    provenance = dict(result.model.provenance)
-    body = {**_model(result), "fit": provenance.pop("fit", None), **_performance(result)}
+    provenance = {key: fact for key, fact in result.model.provenance.items() if key != "fit"}
+    body = {**_model(result), "fit": _reached(result.model) or None, **_performance(result)}
     return body | {"model_provenance": provenance}
+
+
+def _reached(model: Model) -> Record:
+    chosen = {"chosen": model.chosen.name} if model.chosen else {}
+    return {**(model.provenance.get("fit") or {}), **chosen}
 
 
 def _model(result: Assessment) -> Record:
     model, terms, rule = result.model, result.terms, result.targets.rule
+    every = [*terms, *result.covariates]
     return {
         "coefficients": {term.name: term.coefficient.value for term in terms},
-        "raw_coefficients": {term.name: term.raw_coefficient for term in terms},
+        "raw_coefficients": {term.name: term.raw_coefficient for term in every},
         "raw_intercept": model.scorer.raw_intercept,
-        "transforms": {term.name: term.transform for term in terms},
+        "transforms": {term.name: term.term.transform for term in every},
         "threshold": model.threshold,
         "threshold_rule": {
             "rule": rule.kind,
@@ -91,8 +101,34 @@ def _model(result: Assessment) -> Record:
             "confidence": model.confidence,
         },
         "pauc_range": result.targets.area.record(),
+        **_extras(result),
         "data": result.data.record(),
     }
+
+
+def _extras(result: Assessment) -> Record:
+    """The parts that not every model has."""
+    model, extras = result.model, dict[str, Any]()
+    if printed := result.printed:
+        extras["printed"] = {
+            "raw_intercept": printed.raw_intercept,
+            "raw_coefficients": printed.raw_coefficients,
+            "threshold": printed.threshold,
+        }
+        if printed.center_points:
+            extras["printed"]["center_points"] = printed.center_points
+            extras["center_points"] = model.scorer.center_points
+    if panel := model.panel:
+        extras["panel"] = {"markers": panel.markers, "size": panel.size, "cost": panel.cost}
+    if found := result.panel:
+        extras["panel"] |= {
+            "metric": found.metric,
+            "all_markers": {"method": found.all_markers_method.name, **vars(found.all_markers)},
+            "difference": vars(found.difference),
+        }
+    if zones := model.zones:
+        extras["zones"] = {"low": zones.low, "high": zones.high}
+    return extras
 
 
 def _performance(result: Assessment) -> Record:
@@ -157,6 +193,7 @@ def _comparison(result: Comparison) -> Record:
         "point": {"rule": point.kind, "target": point.target},
         "pauc_range": result.targets.area.record(),
         "comparison": [standing_row(entry, result.metric) for entry in result.ranking],
+        "reference": result.reference,
         "verdict": vars(result.verdict),
         "citations": result.citations,
         "validation": _validation(result),

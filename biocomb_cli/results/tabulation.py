@@ -14,7 +14,7 @@ from biocomb_cli.results.columns import as_columns, stacked
 from biocomb_cli.results.comparison import Comparison, Standing
 from biocomb_cli.results.cutoffs import Cutoff
 from biocomb_cli.results.measured import Measured
-from biocomb_cli.results.terms import Term
+from biocomb_cli.results.score import tables as score
 
 
 def tables_of(result: Assessment | Comparison) -> dict[str, Columns]:
@@ -24,9 +24,11 @@ def tables_of(result: Assessment | Comparison) -> dict[str, Columns]:
 
 def _of_model(result: Assessment) -> dict[str, Columns]:
     samples, level = result.samples, result.model.precision.level
-    with_intervals = result.coefficient_intervals is not None
+    with_intervals = result.plan.scheme == "bootstrap"
     tables = {
-        "coefficients": as_columns([_term_row(term, with_intervals) for term in result.terms]),
+        "coefficients": score.coefficient_table(
+            [*result.terms, *result.covariates], with_intervals
+        ),
         "metrics": as_columns(
             [
                 {"sample": sample.name, "metric": name, **vars(estimate)}
@@ -40,21 +42,15 @@ def _of_model(result: Assessment) -> dict[str, Columns]:
     if adjusted := [sample for sample in samples if sample.performance.centers]:
         tables["centers"] = as_columns([row for s in adjusted for row in _center_rows(s, level)])
         tables["adjusted_roc"] = stacked([_adjusted_points(sample) for sample in adjusted])
+    if score.is_flat_at_the_ends(result.model):
+        tables["curves"] = score.curve_table(result.model)
+    if result.model.scorer.preprocessor.adjustment:
+        tables["adjustment"] = score.adjustment_table(result.model)
+    if result.panel:
+        tables |= result.panel.tables()
     if result.bounds:
         tables |= _of_bounds(result.bounds, result.bounded)
     return tables | dict(result.trained.solution.tables if result.trained else {})
-
-
-def _term_row(term: Term, with_interval: bool) -> dict[str, Any]:
-    row = {
-        "marker": term.name,
-        "coefficient": term.coefficient.value,
-        "raw_coefficient": term.raw_coefficient,
-        "transform": term.transform,
-    }
-    if with_interval:
-        row |= {"lower": term.coefficient.lower, "upper": term.coefficient.upper}
-    return row
 
 
 def _cutoff_row(cutoff: Cutoff, confidence: float | None) -> dict[str, Any]:

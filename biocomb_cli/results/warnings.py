@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from biocomb_cli.engine.measures.performance import values_of
+from biocomb_cli.engine.problem import Solution
 from biocomb_cli.engine.validation.validate import Plan, Validated
 from biocomb_cli.errors import Notice
 from biocomb_cli.model.model import Model
@@ -32,6 +33,15 @@ def repeated_ids(study: Study) -> Iterator[Notice]:
             f"{count(subjects, 'subject')}. Resamples and intervals allow for that, but each row "
             "counts once in the figures, so subjects with more rows weigh more. If the rows are "
             "replicates of one sample, set data.replicates: mean.",
+        )
+
+
+def of_solution(solution: Solution) -> Iterator[Notice]:
+    yield from solution.notices
+    if not solution.converged and all(notice.code != "separation" for notice in solution.notices):
+        yield Notice(
+            "not_converged",
+            "The search stopped before it converged. Look for wild values, or use fewer markers.",
         )
 
 
@@ -96,15 +106,20 @@ def overfitting(model: Model, train: Measured, held_out: Measured) -> Iterator[N
 
 def split_ties(model: Model, measured: Measured) -> Iterator[Notice]:
     """Given coefficients such as 0.1, 0.2 and 0.3 make sums that differ only by rounding."""
-    given = model.method.scaling == "as given" and np.count_nonzero(model.scorer.coefficients) > 1
+    given = (
+        model.fitted_method.scaling == "as given"
+        and np.count_nonzero(model.scorer.coefficients) > 1
+    )
     if given and measured.sample and measured.has_own_scores:
         scores = np.unique(measured.sample.scores.plain)
         if (np.diff(scores) < 4e-15 * np.median(np.abs(scores))).any():
+            fix = "Fit the model again: this release sums typed coefficients as decimals."
+            if model.scorer.decimal_sums:
+                fix = "Use whole-number terms, with no transform and preprocess.scale: none."
             yield Notice(
                 "split_ties",
                 "Some scores differ only by rounding, as 0.1 + 0.2 does from 0.3, and count as "
-                "different. That can move the AUC and the threshold. Multiply method.coefficients "
-                "by a power of ten, so that every term is a whole number.",
+                f"different. That can move the AUC and the threshold. {fix}",
             )
 
 
@@ -132,7 +147,9 @@ def doubtful_figures(model: Model, measured: Measured) -> Iterator[Notice]:
         yield Notice("auc_below_chance", message)
     if measured.name == "train" and (metrics["tpr"].value == 0 or metrics["fpr"].value == 1):
         failing = "finds no case" if metrics["tpr"].value == 0 else "clears no control"
-        censoring = ", or use method.intervals: observed" * (model.method.bounds() == "cells")
+        censoring = ", or use method.intervals: observed" * (
+            model.fitted_method.bounds() == "cells"
+        )
         message = f"The threshold {failing} at all. Loosen the target under `threshold`{censoring}."
         yield Notice("useless_threshold", message)
     with_intervals = [

@@ -4,41 +4,43 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from biocomb_cli.config.loading import Config, ConfigSource, load_config
-from biocomb_cli.config.section import to_plain
+from biocomb_cli.engine.data import Dataset
 from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.engine.measures.performance import Performance, Precision, assess
-from biocomb_cli.engine.methods.base import Method
-from biocomb_cli.engine.methods.logistic import Logistic, RobustLogistic
 from biocomb_cli.engine.methods.npi.findings import marker_beats_combination
-from biocomb_cli.engine.methods.su_liu import SuLiu
 from biocomb_cli.engine.problem import Progress, no_progress
-from biocomb_cli.engine.targets import Range, Rule
-from biocomb_cli.engine.training.train import Recipe, Trained, train
+from biocomb_cli.engine.training.train import Trained, train
 from biocomb_cli.engine.validation.comparison import Difference, held_out_difference
-from biocomb_cli.engine.validation.validate import Validated, apparent_sample, validate
+from biocomb_cli.engine.validation.validate import (
+    Plan,
+    Runner,
+    Validated,
+    apparent_sample,
+    validate,
+)
 from biocomb_cli.errors import BiocombError, ConfigError, DataError, FitError, Notice
 from biocomb_cli.results import warnings
-from biocomb_cli.results.comparison import Comparison, Standing
-from biocomb_cli.results.run import Provenance
+from biocomb_cli.results.comparison import Comparison, Standing, ranking_metric
+from biocomb_cli.results.run import Provenance, fingerprint
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
 from biocomb_cli.workflow import recipes, studies
+from biocomb_cli.workflow.contenders import Contender, listed_methods, single_markers
 from biocomb_cli.workflow.result import Result
 from biocomb_cli.workflow.runner import refitting
 
 
 @dataclass
-class _Entry:
+class _Trial:
     """One row of the comparison, filled in as the work proceeds."""
 
-    label: str
-    kind: str
-    recipe: Recipe
+    contender: Contender
     error: BiocombError | None = None
     trained: Trained | None = None
     train: Performance | None = None
-    validated: Validated | None = None
     test: Performance | None = None
+    validated: Validated | None = None
+    failures: tuple[str, ...] = ()
 
 
 def compare(
@@ -58,150 +60,121 @@ def compare(
             f"{place}: compare ranks by held-out figures, so it cannot be none. Use kfold."
         )
     study = studies.training_study(config, studies.training_table(config, data), comparing=True)
+    config.check_markers(study.layout.markers)
     test = studies.configured_test_study(config, study.layout)
     plan, plan_notices = recipes.plan_for(config, study)
     if not plan.refits:
         raise DataError(
             "compare needs at least 3 cases and 3 controls to hold any out. Add subjects."
         )
-    metric, entries, precision = (
-        ranking_metric(config),
-        _entries(config, study),
-        recipes.precision_of(config),
-    )
+    methods = [_Trial(each) for each in listed_methods(config, study)]
+    markers = [_Trial(each) for each in single_markers(config, study)]
+    trials, precision = methods + markers, recipes.precision_of(config)
+    unlisted = len(study.layout.markers) - len(markers)
     with refitting(jobs, scheduler, progress) as run:
-        for done, entry in enumerate(entries):
-            progress("Fitting", done, len(entries))
-            _fit(entry, study, test, precision)
-        progress("Fitting", len(entries), len(entries))
-        fits = [(e.recipe, e.trained, e.train) for e in entries if e.trained and e.train]
-        validations = validate(fits, study.data, plan, precision, run)
-    failed_refits = sum(len(validated.failures) for validated in validations)
-    for entry, validated in zip([e for e in entries if e.trained], validations, strict=True):
-        # Figures from only some of the folds would be for other rows than everyone else's.
-        if validated.performance is None or (validated.failures and plan.folds):
-            entry.error = FitError(
-                f"{len(validated.failures)} of {plan.refits} refits failed. {validated.failures[0]}"
-            )
-        else:
-            entry.validated = validated
-    if all(entry.error for entry in entries):
-        raise entries[0].error or FitError()
-    notices = [
-        *study.notices,
-        *warnings.repeated_ids(study),
-        *plan_notices,
-        *(test.notices if test else ()),
-    ]
-    notices += _entry_notices(entries)
-    reference = next(e for e in entries if e.kind == "method" and e.recipe.method == Logistic())
+        for done, trial in enumerate(trials):
+            progress("Fitting", done, len(trials))
+            _fit(trial, study, test, precision)
+        progress("Fitting", len(trials), len(trials))
+        for group in (methods, markers) if unlisted else (trials,):
+            _validate(group, study.data, plan, precision, run)
+    if all(trial.error for trial in trials):
+        raise trials[0].error or FitError()
+    metric = ranking_metric(config, config.method.goal())
+    reference = next(trial for trial in methods if trial.contender.is_reference)
     findings = Comparison(
         command="compare",
         method=config.method,
         targets=config.targets,
         data=study.account,
-        notices=(),
+        notices=(*_data_notices(study, test, plan_notices), *_trial_notices(trials, plan)),
         provenance=Provenance.of(study.sha256(), config.seed),
         config=config,
         plan=plan,
-        failed_refits=failed_refits,
+        failed_refits=sum(len(trial.failures) for trial in trials),
         metric=metric,
-        entries=[_standing(entry, reference, metric, precision.level) for entry in entries],
-        reference=reference.label,
-        unlisted_markers=0,
+        entries=[_standing(trial, reference, metric, precision.level) for trial in trials],
+        reference=reference.contender.label,
+        unlisted_markers=unlisted,
         precision=precision,
     )
-    if metric == "npi_auc_lower" and config.method.bounds() == "cells":
-        first = findings.ranking[0]
-        lone = first.kind == "marker" and study.data.cells.censored.any()
-        notices += [marker_beats_combination(first.label)] if lone else []
-    if not plan.folds:
-        notices += warnings.failed_resamples(
-            [f for v in validations for f in v.failures], replace(plan, size=plan.size * len(fits))
-        )
-    return Result(replace(findings, notices=tuple(notices)), studies.input_files(config, data))
+    findings = replace(findings, notices=(*findings.notices, *_lone_winner(findings, study.data)))
+    return Result(findings, studies.input_files(config, data))
 
 
-def ranking_metric(config: Config) -> str:
-    goal = config.method.goal()
-    if isinstance(goal, Rule):
-        return config.targets.point_metric
-    if isinstance(goal, Range):
-        return "pauc"
-    if config.data.center:
-        return "aauc"
-    return "npi_auc_lower" if config.method.decides_on_bounds else "auc"
-
-
-def _entries(config: Config, study: Study) -> list[_Entry]:
-    base = config.entry
-    usual = base, base.sibling(RobustLogistic()), base.sibling(SuLiu())
-    listed = [*(usual if config.compare is None else config.compare), base.sibling(Logistic())]
-    listed = [own for index, own in enumerate(listed) if own not in listed[:index]]
-    methods = [own.method for own in listed]
-    entries = [
-        _Entry(
-            own.label or _label(own.method, methods),
-            "method",
-            recipes.recipe_for(config, study.layout, own),
-        )
-        for own in listed
-    ]
-    # The regression on one marker only learns its direction, in each fold anew.
-    entries += [
-        _Entry(
-            f"{name} alone",
-            "marker",
-            recipes.recipe_for(config, study.layout, base.sibling(Logistic(), (name,))),
-        )
-        for name in study.layout.markers
-    ]
-    for entry in entries if config.method.decides_on_bounds else ():
-        steps = entry.recipe.preprocessing
-        intervals = (
-            steps.intervals if entry.recipe.method.decides_on_bounds else config.method.bounds()
-        )
-        entry.recipe = replace(entry.recipe, preprocessing=replace(steps, intervals=intervals))
-    return entries
-
-
-def _label(method: Method, methods: Sequence[Method]) -> str:
-    """The name, with the options that set it apart from its namesakes."""
-    namesakes = [other.options() for other in methods if other.name == method.name]
-    differing = [
-        f"{key}: {to_plain(value)}"
-        for key, value in method.options().items()
-        if any(other.get(key) != value for other in namesakes)
-    ]
-    return f"{method.name} ({', '.join(differing)})" if differing else method.name
-
-
-def _fit(entry: _Entry, study: Study, test: Study | None, precision: Precision) -> None:
-    targets, quick = entry.recipe.targets, replace(precision, resamples=0)
+def _fit(trial: _Trial, study: Study, test: Study | None, precision: Precision) -> None:
+    recipe, quick = trial.contender.recipe, replace(precision, resamples=0)
     try:
-        trained = train(entry.recipe, study.data, final=True)
-        entry.train = assess(apparent_sample(trained, study.data), targets, precision)
-        entry.test = assess(apparent_sample(trained, test.data), targets, quick) if test else None
-        entry.trained = trained
+        trained = train(recipe, study.data, final=True)
+        trial.train = assess(apparent_sample(trained, study.data), recipe.targets, precision)
+        if test:
+            trial.test = assess(apparent_sample(trained, test.data), recipe.targets, quick)
+        trial.trained = trained
     except BiocombError as error:
-        entry.error = error
+        trial.error = error
 
 
-def _standing(entry: _Entry, reference: _Entry, metric: str, level: float) -> Standing:
-    own, found = entry.validated, Difference(Estimate(None), None)
+def _validate(
+    trials: Sequence[_Trial], data: Dataset, plan: Plan, precision: Precision, run: Runner
+) -> None:
+    fitted = [trial for trial in trials if trial.trained]
+    fits = [(t.contender.recipe, t.trained, t.train) for t in fitted if t.trained and t.train]
+    if fits and all(trial.contender.kind == "marker" for trial in trials):
+        columns = {column for recipe, _, _ in fits for column in recipe.preprocessing.columns}
+        data = replace(
+            data, cells=data.cells.only(tuple(sorted(columns)))
+        )  # every fold copies them
+    for trial, validated in zip(fitted, validate(fits, data, plan, precision, run), strict=True):
+        trial.failures = failures = validated.failures
+        # Figures from only some of the folds would be for other rows than everyone else's.
+        if validated.performance is None or (failures and plan.folds):
+            trial.error = FitError(f"{len(failures)} of {plan.refits} refits failed. {failures[0]}")
+        else:
+            trial.validated = validated
+
+
+def _standing(trial: _Trial, reference: _Trial, metric: str, level: float) -> Standing:
+    own, contender, found = trial.validated, trial.contender, Difference(Estimate(None), None)
     if own and reference.validated:
-        found = held_out_difference(own, reference.validated, metric, entry.recipe.targets, level)
-    reached = {"train": entry.train, "cv": own and own.performance, "test": entry.test}
-    performances = {sample: each for sample, each in reached.items() if each}
-    error = str(entry.error) if entry.error else None
+        targets = contender.recipe.targets
+        found = held_out_difference(own, reference.validated, metric, targets, level)
+    reached = {"train": trial.train, "cv": own.performance if own else None, "test": trial.test}
     return Standing(
-        entry.label, entry.kind, entry.recipe, performances, found.estimate, found.p_value, error
+        contender.label,
+        contender.kind,
+        contender.recipe,
+        {sample: performance for sample, performance in reached.items() if performance},
+        found.estimate,
+        found.p_value,
+        str(trial.error) if trial.error else None,
     )
 
 
-def _entry_notices(entries: Sequence[_Entry]) -> Iterator[Notice]:
-    for entry in entries:
-        if entry.error:
-            yield Notice("method_failed", f"{entry.label} failed: {entry.error}")
-        for notice in entry.trained.solution.notices if entry.trained else ():
-            yield Notice(notice.code, f"{entry.label}: {notice.message}")
+def _data_notices(study: Study, test: Study | None, of_plan: Sequence[Notice]) -> Iterator[Notice]:
+    yield from (*study.notices, *warnings.repeated_ids(study), *of_plan)
+    if test:
+        yield from test.notices
+        if len({fingerprint(each.data, study.layout.columns) for each in (study, test)}) == 1:
+            yield warnings.evaluated_on_training(test.account.source)
+
+
+def _trial_notices(trials: Sequence[_Trial], plan: Plan) -> Iterator[Notice]:
+    for trial in trials:
+        label = trial.contender.label
+        if trial.error:
+            yield Notice("method_failed", f"{label} failed: {trial.error}")
+        own = [*warnings.of_solution(trial.trained.solution)] if trial.trained else []
+        if trial.validated and trial.contender.kind == "method":
+            own += warnings.bootstrap_optimistic(trial.validated)
+        yield from (Notice(notice.code, f"{label}: {notice.message}") for notice in own)
+    if not plan.folds:
+        fits = sum(trial.trained is not None for trial in trials)
+        failures = [failure for trial in trials for failure in trial.failures]
+        yield from warnings.failed_resamples(failures, replace(plan, size=plan.size * fits))
+
+
+def _lone_winner(findings: Comparison, data: Dataset) -> Iterator[Notice]:
+    first = findings.ranking[0]
+    by_cells = findings.metric == "npi_auc_lower" and findings.method.bounds() == "cells"
+    if by_cells and first.kind == "marker" and data.cells.censored.any():
+        yield marker_beats_combination(first.label)

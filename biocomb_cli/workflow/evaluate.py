@@ -59,7 +59,7 @@ def evaluate(
 def new_data_notices(model: Model, study: Study) -> Iterator[Notice]:
     hashes = {
         "data_sha256": study.sha256(),
-        "rows_hash": fingerprint(study.data, model.layout.columns),
+        "rows_hash": fingerprint(study.data, model.scorer.preprocessor.stand_ins.names),
     }
     if any(model.provenance.get(key) == own for key, own in hashes.items()):
         yield warnings.evaluated_on_training(study.account.source)

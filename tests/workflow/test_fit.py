@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -151,10 +152,11 @@ def test_given_coefficients_that_split_ties_by_rounding_are_warned_of():
     frame = samples.pima().assign(
         a=lambda f: f["npreg"] % 2, b=lambda f: f["age"] % 2, c=lambda f: f["glu"] % 2
     )
-    for weights, warned in (((0.1, 0.2, 0.3), True), ((1, 2, 3), False)):
-        method = {"name": "fixed", "coefficients": dict(zip("abc", weights, strict=True))}
-        summary = fit(samples.pima_config(method, list("abc")), frame).summary
-        assert ("split_ties" in samples.codes(summary)) == warned
+    method = {"name": "fixed", "coefficients": {"a": 0.1, "b": 0.2, "c": 0.3}}
+    result = fit(samples.pima_config(method, list("abc")), frame)
+    assert "split_ties" not in samples.codes(result.summary)
+    of_format_1 = replace(result.model, scorer=replace(result.model.scorer, decimal_sums=False))
+    assert "split_ties" in samples.codes(evaluate(of_format_1, frame).summary)
 
 
 def test_corrected_predictive_values_follow_from_the_corrected_rates():

@@ -74,11 +74,12 @@ class Bounds:
     score: Aucs
     optima: Mapping[str, Optimum]  # the best weights under each objective
     markers: Mapping[str, Alone]
+    columns: tuple[str, ...]  # of the file, behind the markers
     observed: Aucs | None  # of the same weights, where they were judged by the paper's cells
     notices: tuple[Notice, ...] = ()
 
     legend: ClassVar[str] = (
-        "The score is strongly indicated over a marker when\nits lower AUC is above the marker's "
+        "The score is strongly indicated over a marker when its lower AUC is above the marker's "
         "upper AUC, and weakly when both of its bounds are higher."
     )
 
@@ -107,10 +108,10 @@ class Bounds:
 
     def patterns(self, data: Dataset) -> dict[str, Any]:
         """The subjects of each class in each below/within/above pattern that occurs."""
-        status = data.cells.only(tuple(self.markers)).status
+        status = data.cells.only(self.columns).status
         packed = np.ascontiguousarray(status.T).view(f"S{len(status)}").ravel()
         _, first, pattern = np.unique(packed, return_index=True, return_inverse=True)
-        places = zip(self.markers, status, strict=True)
+        places = zip(self.columns, status, strict=True)
         return {
             **{_title(name): _PLACES[row[first]] for name, row in places},
             "cases": np.bincount(pattern[data.is_case], minlength=len(first)),
@@ -143,7 +144,9 @@ def find_bounds(
         objective: Optimum({name: row["weights"][name] for name in upward}, Aucs.among(row))
         for objective, row in optima.items()
     }
-    bounds = Bounds(sample, preprocessor.intervals, score, best, markers, observed)
+    terms = dict(zip(preprocessor.names, preprocessor.terms, strict=True))
+    columns = tuple(dict.fromkeys(column for name in upward for column in terms[name].sources))
+    bounds = Bounds(sample, preprocessor.intervals, score, best, markers, columns, observed)
     if data.cells.censored.any():
         return replace(bounds, notices=tuple(_costs_of_cells(bounds, preprocessor)))
     return bounds

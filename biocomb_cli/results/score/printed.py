@@ -1,0 +1,150 @@
+"""A straight-line score in as few digits as give the model's own decision on every row."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from decimal import Context, Decimal
+from typing import Any
+
+import numpy as np
+
+from biocomb_cli.engine.arrays import Floats
+from biocomb_cli.engine.data import Cells
+from biocomb_cli.engine.terms.preprocess import Preprocessor
+from biocomb_cli.engine.terms.score import Scorer, Scores
+from biocomb_cli.engine.terms.term import Term
+from biocomb_cli.model.model import Model
+from biocomb_cli.results.measured import Measured
+
+_FEWEST_DIGITS, _ALL_DIGITS = 4, 17
+_SPARE_DIGITS = 2  # for medians, clips and shifts, which are in the markers' own units
+_NEAREST_ROWS = 2_000
+_MOST_DRIFT = 0.01  # of the scores' SD, so that the rule also holds for nearly all new subjects
+
+
+@dataclass(frozen=True)
+class Printed:
+    """The very numbers that the terminal and the report show."""
+
+    raw_intercept: float
+    raw_coefficients: Mapping[str, float]  # of the terms, then of the covariates
+    center_points: Mapping[str, float]
+    threshold: float
+    constant_digits: int
+
+
+def to_digits(value: float, digits: int) -> float:
+    return float(f"{value:.{min(digits, _ALL_DIGITS)}g}") + 0.0
+
+
+def printed_rule(model: Model, samples: Sequence[Measured], threshold: float) -> Printed | None:
+    """None for a score with curves. `threshold` is the short form to keep, where that can be."""
+    if model.scorer.curves:
+        return None
+    rows = [(m.data.cells, m.sample.scores) for m in samples if m.sample and m.has_own_scores]
+    nearest = [_nearest(cells, scores, model.threshold) for cells, scores in rows]
+    large = any(len(cells) > _NEAREST_ROWS for cells, _ in rows)
+    drift = _MOST_DRIFT * float(np.std(rows[0][1].plain)) or np.inf
+    whole = _written_out(model.scorer)
+    typed = model.fitted_method.scaling == "as given" and np.array_equal(
+        model.scorer.raw_coefficients, model.scorer.coefficients
+    )
+    for digits in range(_FEWEST_DIGITS, _ALL_DIGITS):
+        short = whole if typed else _rounded(whole, digits)
+        # A reader may take the constants from the print, or in full from the tables.
+        readings = [short, *_with_rounded_constants(short, digits + _SPARE_DIGITS)]
+        low, high = _room(readings, nearest, model.threshold, drift)
+        if low < high and large:
+            low, high = _room(readings, rows, model.threshold, np.inf)
+        for candidate in _candidates(model, threshold, digits):
+            if low < candidate < high:
+                return _printed(model, short, candidate, digits + _SPARE_DIGITS)
+    return _printed(model, whole, model.threshold, _ALL_DIGITS)
+
+
+def _nearest(cells: Cells, scores: Scores, threshold: float) -> tuple[Cells, Scores]:
+    if len(cells) <= _NEAREST_ROWS:
+        return cells, scores
+    distances = np.minimum(*(np.abs(end - threshold) for end in scores.deciding))
+    rows = np.argpartition(distances, _NEAREST_ROWS)[:_NEAREST_ROWS]
+    return cells.take(rows), scores.take(rows)
+
+
+def _written_out(scorer: Scorer) -> Scorer:
+    """The same score in the file's units, with a term for each covariate and each centre."""
+    preprocessor, center_points = scorer.preprocessor, scorer.center_points
+    terms = [replace(term, center=0.0, scale=1.0) for term in scorer.terms]
+    if adjustment := preprocessor.adjustment:
+        terms += adjustment.covariates
+        terms += [Term(str(adjustment.center), level) for level in center_points]
+    rest = [*scorer.covariate_coefficients.values(), *center_points.values()]
+    return Scorer(
+        replace(preprocessor, terms=tuple(terms), adjustment=None),
+        np.append(scorer.raw_coefficients, rest),
+        scorer.decides_on_bounds,
+        scorer.raw_intercept,
+    )
+
+
+def _rounded(scorer: Scorer, digits: int) -> Scorer:
+    coefficients = np.array([to_digits(x, digits) for x in scorer.coefficients.tolist()])
+    return replace(scorer, coefficients=coefficients, intercept=to_digits(scorer.intercept, digits))
+
+
+def _with_rounded_constants(scorer: Scorer, digits: int) -> Iterator[Scorer]:
+    """Nothing, where rounding changes none of them."""
+
+    def rounded(owner: Any, *fields: str) -> Any:
+        short = {key: to_digits(x, digits) for key in fields if (x := getattr(owner, key))}
+        return replace(owner, **short) if short else owner
+
+    steps: Preprocessor = scorer.preprocessor
+    terms = tuple(rounded(t, "median", "clip_lower", "clip_upper", "shift") for t in steps.terms)
+    measurements = tuple(rounded(each, "median") for each in steps.stand_ins.measurements)
+    if terms != steps.terms or measurements != steps.stand_ins.measurements:
+        stand_ins = replace(steps.stand_ins, measurements=measurements)
+        yield replace(scorer, preprocessor=replace(steps, terms=terms, stand_ins=stand_ins))
+
+
+def _room(
+    readings: Sequence[Scorer], rows: Sequence[tuple[Cells, Scores]], threshold: float, drift: float
+) -> tuple[float, float]:
+    """Where a threshold gives the model's decisions, however a reader's sums are rounded."""
+    low, high = -np.inf, np.inf
+    for reading in readings:
+        for cells, scores in rows:
+            by_hand = reading.score(cells)
+            if not np.median(np.abs(by_hand.plain - scores.plain)) <= drift:
+                return 0.0, 0.0
+            slack = 1e-13 * (abs(reading.intercept) + _typical_size(by_hand.plain))
+            for own, true in zip(by_hand.deciding, scores.deciding, strict=True):
+                low = max(low, own[true <= threshold].max(initial=-np.inf) + slack)
+                high = min(high, own[true > threshold].min(initial=np.inf) - slack)
+    return low, high
+
+
+def _typical_size(scores: Floats) -> float:
+    return float(np.abs(scores).mean())
+
+
+def _candidates(model: Model, short: float, digits: int) -> Iterator[float]:
+    yield short
+    if model.targets.rule.kind != "value":
+        nearest, context = Decimal(f"{model.threshold:.{digits - 1}e}"), Context(prec=digits)
+        step = Decimal(10) ** -digits  # the neighbours of 0 would be absurdly small
+        yield float(nearest)
+        yield float(nearest.next_plus(context) if nearest else step)
+        yield float(nearest.next_minus(context) if nearest else -step)
+
+
+def _printed(model: Model, short: Scorer, threshold: float, constant_digits: int) -> Printed:
+    numbers, names = short.coefficients.tolist(), short.preprocessor.names
+    centers = list(model.scorer.center_points)
+    last = len(numbers) - len(centers)
+    places = [*model.term_order, *range(len(model.term_order), last)]
+    return Printed(
+        short.intercept,
+        {names[place]: numbers[place] for place in places},
+        dict(zip(centers, numbers[last:], strict=True)),
+        threshold,
+        constant_digits,
+    )
