@@ -2,11 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint reproduce benchmark samples
+.PHONY: demo test lint studies honesty reproduce benchmark samples
 
 demo: $(VENV)/.installed
 	$(BIN)/biocomb fit configs/pima.yaml
 	$(BIN)/biocomb evaluate results/pima sample_data/pima_test.csv
+	$(BIN)/biocomb fit configs/auto.yaml
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
@@ -16,6 +17,13 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+studies: $(VENV)/.installed-benchmark
+	$(BIN)/python -m tests.benchmarks.real_studies
+
+honesty: $(VENV)/.installed-benchmark
+	$(BIN)/python -m tests.benchmarks.honesty
+	$(BIN)/python -m tests.benchmarks.choices
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python -m tests.benchmarks.reproduce

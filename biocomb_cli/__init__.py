@@ -1,4 +1,4 @@
-"""Combine biomarkers into one linear score and one threshold.
+"""Combine biomarkers into one readable score and one threshold.
 
 The functions below are imported on first use, so that ``biocomb --help`` stays quick.
 """
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from biocomb_cli.workflow.evaluate import evaluate
     from biocomb_cli.workflow.fit import fit
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["BiocombError", "__version__", "compare", "evaluate", "fit", "load_model"]
 
 _HOMES = {

@@ -49,7 +49,7 @@ def test_each_config_runs_and_its_outputs_are_documented(biocomb, tmp_path, conf
     summary = biocomb("fit", config, "--json", "--no-report").json
     assert summary["metrics"]["cv"]["auc"]["value"] > 0.55
     assert summary["validation"]["failed"] == 0
-    documented = quoted(page("outputs")) | set(summary["coefficients"])
+    documented = quoted(page("outputs") + page("evidence")) | set(summary["coefficients"])
     assert set(summary) <= documented
     for file in (tmp_path / "results" / config.stem).glob("*.csv"):
         columns = [re.sub("^cv_auc_.*", "cv_auc_<centre>", c) for c in pd.read_csv(file).columns]
@@ -94,6 +94,12 @@ def test_each_metric_design_and_warning_is_documented():
     assert set(re.findall(r'Notice\(\s*"(\w+)"', source)) == quoted(listed)
     assert set(METRICS) <= quoted(page("outputs"))
     assert set(DESIGNS) <= quoted(page("commands"))
+
+
+def test_each_warning_is_named_by_a_test():
+    tests = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    listed = "".join(re.findall(r"^\| `.*?\|", page("warnings"), re.M))
+    assert not {code for code in quoted(listed) if f'"{code}"' not in tests}
 
 
 def test_each_link_leads_somewhere():

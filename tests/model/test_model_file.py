@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from biocomb_cli import evaluate, fit, load_model
+from biocomb_cli import BiocombError, evaluate, fit, limits, load_model
 from biocomb_cli.engine.methods import METHODS
 from biocomb_cli.model.records import FORMAT_VERSION
 from biocomb_cli.model.writing import model_record
@@ -17,6 +17,7 @@ from biocomb_cli.results.summary import strict
 from tests import samples
 
 FROZEN = Path(__file__).parents[1] / "frozen"
+PARTS = ("columns", "markers", "profiles")
 MODELS = sorted(FROZEN.glob("v*/*.json"))
 
 
@@ -30,8 +31,10 @@ def test_every_method_has_a_frozen_model_in_the_current_format():
 def test_a_frozen_model_opens_whole_and_gives_its_scores(path):
     model, expected = load_model(path), samples.read_result(path.with_suffix(".csv"))
     found = model.predict(FROZEN / "subjects.csv", by_center=bool(model.layout.center))
-    assert found["decision"].tolist() == expected["decision"].tolist()
-    for column in expected.filter(like="score"):
+    assert list(found) == list(expected)
+    for column in expected.filter(regex="^(decision|zone)$"):
+        assert found[column].tolist() == expected[column].tolist()
+    for column in expected.filter(regex="^(score|risk)"):
         # The logarithm's last bit differs between processors.
         assert found[column].tolist() == pytest.approx(
             expected[column].tolist(), abs=1e-13, nan_ok=True
@@ -39,6 +42,16 @@ def test_a_frozen_model_opens_whole_and_gives_its_scores(path):
     assert samples.values(evaluate(model, FROZEN / "subjects.csv").summary, "test")["auc"] > 0.5
     if path.parent.name == f"v{FORMAT_VERSION}":
         assert strict(model_record(model)) == json.loads(path.read_text())
+
+
+@pytest.mark.parametrize("path", sorted(FROZEN.glob("v1/*.json")), ids=lambda path: path.stem)
+def test_a_migrated_model_loses_nothing_and_keeps_its_sums(path):
+    old, new = json.loads(path.read_text()), strict(model_record(load_model(path)))
+    for marker, *parts in zip(old.pop("markers"), *map(new.get, PARTS), strict=True):
+        merged = {key: value for part in parts for key, value in part.items()}
+        assert {key: merged.get(key) for key in marker} == marker
+    assert {key: new[key] for key in old} == old | {"format_version": FORMAT_VERSION}
+    assert not new["decimal_sums"]
 
 
 def damaged(record):
@@ -76,3 +89,35 @@ def test_a_damaged_model_gives_exit_code_2(biocomb):
         assert (ran.code, ran.out, "model.json is damaged" in ran.err) == (2, "", True), text[:300]
     Path("model.json").write_text(json.dumps(record | {"format_version": FORMAT_VERSION + 1}))
     assert "Upgrade biocomb" in biocomb("predict", ".", samples.PIMA_TEST).err
+
+
+def test_a_damaged_curve_adjustment_or_older_model_is_refused(tmp_path):
+    def refused(record):
+        (tmp_path / "model.json").write_text(json.dumps(record))
+        with pytest.raises(BiocombError, match="is damaged"):
+            load_model(tmp_path)
+
+    whole = json.loads((FROZEN / "v2" / "additive.json").read_text())
+    first, *rest = whole["markers"]
+    for key, value in (
+        ("knots", first["knots"][::-1]),
+        ("points", first["points"][1:]),
+        ("coefficient", 1.0),
+        ("clip_upper", None),
+        ("offsets", [*first["offsets"], 0.0]),
+        ("level", "unheard of"),
+    ):
+        refused(whole | {"markers": [first | {key: value}, *rest]})
+    refused(whole | {"columns": whole["columns"][1:]})
+    refused(whole | {"zones": whole["zones"] | {"low": 1e9}})
+    refused(whole | {"method": {"name": "auto"}})
+    old = json.loads((FROZEN / "v1" / "logistic.json").read_text())
+    refused(old | {"markers": [{"name": "a"}, *old["markers"][1:]]})
+
+
+def test_an_oversized_model_is_refused_by_name(biocomb, monkeypatch):
+    path = FROZEN / "v1" / "logistic.json"
+    for room, code in ((0, 0), (-1, 2)):
+        monkeypatch.setattr(limits, "MODEL_BYTES", path.stat().st_size + room)
+        ran = biocomb("predict", path, FROZEN / "subjects.csv")
+        assert (ran.code, "the limit for a model" in ran.err) == (code, code == 2)

@@ -4,7 +4,7 @@ import pytest
 
 from biocomb_cli import BiocombError, fit
 from biocomb_cli.engine.targets import Range
-from biocomb_cli.engine.training.contest import _standing
+from biocomb_cli.engine.training.contest import Standing, _standing
 from tests import builders, oracles, samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -44,7 +44,7 @@ def test_the_rival_and_the_measure_follow_the_target(markers, method, data, word
     assert words in " ".join(summary["fit"]["remarks"])
 
 
-def test_a_rival_needs_a_standard_error_and_one_that_fails_just_loses():
+def test_a_rival_that_cannot_be_fitted_just_loses():
     frame = samples.simulated("equicorrelated", 300).assign(twin=lambda rows: rows["x1"])
     noise = {"name": "logistic", "label": "noise", "markers": ["x7"]}
     straight = {"name": "additive", "curves": False, "markers": ["x1", "x2"]}
@@ -54,8 +54,12 @@ def test_a_rival_needs_a_standard_error_and_one_that_fails_just_loses():
         return fit(samples.config(["x1", "x2", "x7", "twin"], method), frame).model
 
     assert chosen(noise, "su_liu", straight).layout.markers == ("x1", "x2")
-    assert chosen(straight, {**straight, "penalty": 1}).chosen.penalty == "auto"
     assert chosen(noise, "su_liu").chosen.name == "logistic"
+
+
+def test_a_lead_must_exceed_one_paired_standard_error():
+    first, errors = Standing(0.7, np.array([0.1, -0.1])), np.array([0.13, -0.14])
+    assert [Standing(value, errors).leads(first) for value in (0.749, 0.751)] == [False, True]
 
 
 def test_the_paired_error_is_delongs_and_copies_of_a_subject_add_nothing():
