@@ -16,7 +16,7 @@ from biocomb_cli.engine.methods.logistic import Logistic
 from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
 from biocomb_cli.engine.methods.npi.method import Npi
 from biocomb_cli.engine.methods.pauc.method import PartialAuc
-from biocomb_cli.engine.simulation.designs import heterogeneous_means
+from biocomb_cli.engine.simulation.draws import heterogeneous_means
 from biocomb_cli.engine.targets import Range, Rule
 from tests import builders
 from tests.benchmarks.timing import print_table, verdict

@@ -9,7 +9,7 @@ from biocomb_cli.engine.measures.intervals import two_sample_variance
 from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
 from biocomb_cli.engine.methods.aauc.smoothed_auc import SmoothedAuc, center_bandwidths
 from biocomb_cli.engine.methods.logistic import Logistic
-from biocomb_cli.engine.simulation.designs import heterogeneous_means
+from biocomb_cli.engine.simulation.draws import heterogeneous_means
 from tests import builders, oracles
 
 
