@@ -8,10 +8,9 @@ has a variance of its own, which the kernel's must leave room for.
 import math
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtr
 
-from biocomb_cli.engine.arrays import Floats, Ints, blocks
+from biocomb_cli.engine.arrays import BLOCK, Floats, Ints, blocks
 
 SPLINE_VARIANCE = 1 / 3
 CUT = 8  # kernels end this many SDs from their centre
@@ -19,7 +18,6 @@ CUT = 8  # kernels end this many SDs from their centre
 # Row j holds the weight of node j as a polynomial in the point's distance past node 1.
 _SPLINE = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
 _SPLINE_SLOPE = (_SPLINE[:, 1:] * np.arange(1, 4)).T
-_NODES = np.arange(4)[:, None]
 
 
 def lay_out(positions: Floats, starts: Ints, reach: int) -> tuple[Ints, Floats, int]:
@@ -49,50 +47,48 @@ def lay_out(positions: Floats, starts: Ints, reach: int) -> tuple[Ints, Floats, 
 
 def spread(nodes: Ints, fractions: Floats, size: int) -> Floats:
     """The mass at each node when each point brings a mass of 1."""
-    mass = np.zeros(size)
-    for part in blocks(len(nodes), max(size, 8192)):
-        powers = np.empty((4, part.stop - part.start))
-        powers[0], powers[1] = 1.0, fractions[part]
-        np.multiply(powers[1], powers[1], out=powers[2])
-        np.multiply(powers[2], powers[1], out=powers[3])
-        mass += np.bincount((nodes[part] + _NODES).ravel(), (_SPLINE @ powers).ravel(), size)
+    moments = np.zeros((4, size))  # of the fractions, by first node
+    for part in blocks(len(nodes), max(size, BLOCK)):
+        first, fraction = nodes[part], fractions[part]
+        square = fraction * fraction
+        for moment, power in zip(moments, (None, fraction, square, square * fraction), strict=True):
+            moment += np.bincount(first, power, size)
+    mass, *later = _SPLINE.dot(moments)
+    for shift, share in enumerate(later, 1):
+        mass[shift:] += share[:-shift]
     return mass
 
 
 def slopes(field: Floats, nodes: Ints, fractions: Floats) -> Floats:
     """The derivative of `field @ spread(...)` in each point's position."""
+    constant, linear, square = _SPLINE_SLOPE.dot([field[:-3], field[1:-2], field[2:-1], field[3:]])
     result = np.empty(len(nodes))
-    for part in blocks(len(nodes), 8192):
-        constant, linear, square = _SPLINE_SLOPE @ field[nodes[part] + _NODES]
-        result[part] = constant + fractions[part] * (linear + fractions[part] * square)
+    for part in blocks(len(nodes)):
+        first, fraction = nodes[part], fractions[part]
+        inner = linear.take(first) + fraction * square.take(first)
+        result[part] = constant.take(first) + fraction * inner
     return result
 
 
-def convolve(values: Floats, kernel: Floats) -> Floats:
-    """The convolution with a centred kernel of odd length, at the nodes of `values`."""
-    reach = len(kernel) // 2
-    if reach < 250:
-        return np.convolve(values, kernel)[reach : reach + len(values)]
-    size = next_fast_len(len(values) + 2 * reach, real=True)
-    return irfft(rfft(values, size) * rfft(kernel, size), size)[reach : reach + len(values)]
+def fast_length(least: int) -> int:
+    """The next length with a quick Fourier transform: 4, 5 or 6 times a power of 2."""
+    unit = 1 << max((least - 1).bit_length() - 3, 0)
+    multiple = -(-least // unit)
+    return unit * (8 if multiple == 7 else multiple)
 
 
-class Gaussian:
-    """A normal kernel of a given SD in steps, net of the splines that its points go through."""
+def distribution_less_step(sd: float) -> Floats:
+    """Φ minus the unit step that is 1 from the centre on. Unlike Φ, it dies away.
 
-    def __init__(self, sd: float, splines: int) -> None:
-        self.reach = math.ceil(CUT * sd)
-        self.net_sd = math.sqrt(sd**2 - splines * SPLINE_VARIANCE)
-        self.z = np.arange(-self.reach, self.reach + 1) / self.net_sd
-        self.density = np.exp(-0.5 * self.z**2) / (math.sqrt(2 * math.pi) * self.net_sd)
-
-    def distribution_less_step(self) -> Floats:
-        """Φ minus the unit step that is 1 from the centre on. Unlike Φ, it dies away."""
-        kernel = ndtr(self.z)
-        kernel[self.reach :] -= 1
-        return kernel
+    The SD is in steps, and includes the splines of the two points whose distance is taken.
+    """
+    reach = math.ceil(CUT * sd)
+    kernel = ndtr(np.arange(-reach, reach + 1) / math.sqrt(sd**2 - 2 * SPLINE_VARIANCE))
+    kernel[reach:] -= 1
+    return kernel
 
 
-def mass_below(mass: Floats, distribution_less_step: Floats) -> Floats:
+def mass_below(mass: Floats, less_step: Floats) -> Floats:
     """The convolution with Φ: the step is added back by a cumulative sum."""
-    return convolve(mass, distribution_less_step) + mass.cumsum()
+    reach = len(less_step) // 2
+    return np.convolve(mass, less_step)[reach : reach + len(mass)] + mass.cumsum()

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import ndtr
 from scipy.stats import multivariate_normal
 
 from biocomb_cli.engine.measures.roc import sample_curve
@@ -9,7 +10,7 @@ from biocomb_cli.engine.methods.liu import Liu
 from biocomb_cli.engine.methods.pauc.kernel_area import KernelArea
 from biocomb_cli.engine.methods.pauc.method import PartialAuc
 from biocomb_cli.engine.methods.stepwise import Stepdown, Stepwise
-from biocomb_cli.engine.optimize.ascent import ascend_anchored, highest
+from biocomb_cli.engine.optimize.ascent import ascend_in_turn, axes, highest
 from biocomb_cli.engine.optimize.binormal import BinormalArea, Moments, bivariate_normal
 from biocomb_cli.engine.targets import Range
 from biocomb_cli.errors import DataError
@@ -38,8 +39,8 @@ def binormal_area_of(cases, controls, low, high):
 def test_pima_values_at_the_reference_direction(pima):
     assert BinormalArea(Moments.of(pima), 0, 0.2)(THETA)[0] == pytest.approx(0.11643620, abs=1e-7)
     kernel = KernelArea(pima, 0, 0.2)
-    assert kernel(THETA)[0] == pytest.approx(0.10731054, abs=1e-5)
-    assert [h for h, _ in kernel.bandwidths(THETA)] == pytest.approx([0.320885, 0.470580], abs=5e-7)
+    assert kernel(THETA[None])[0][0] == pytest.approx(0.10731054, abs=1e-5)
+    assert kernel.bandwidths(THETA) == pytest.approx([0.320885, 0.470580], abs=5e-7)
 
 
 def test_pima_optima():
@@ -81,9 +82,7 @@ def test_the_papers_first_figure(shift, direction, best, su_liu):
         np.array(shift, float), np.array([[9.0, 3], [3, 4]]), np.array([[1.0, 1], [1, 4]])
     )
     area = BinormalArea(moments, 0, 0.2)
-    found = highest(
-        ascend_anchored(area, 2, anchor, sign, 1e-15) for anchor in (0, 1) for sign in (1, -1)
-    )
+    found = highest(ascend_in_turn(area, axes(2), 1e-15))
     assert found.direction / np.abs(found.direction).max() == pytest.approx(direction, abs=5e-5)
     assert (found.value, area(moments.su_liu())[0]) == pytest.approx((best, su_liu), abs=5e-9)
 
@@ -102,13 +101,35 @@ def test_areas_and_gradients_match_direct_integrals(pima, low, high):
 
     for area, direct, tolerance in (
         (BinormalArea(Moments.of(pima), low, high), binormal, 1e-8),
-        (KernelArea(pima, low, high), kernel, 1e-6),
+        (lambda point: [x[0] for x in KernelArea(pima, low, high)(point[None])], kernel, 1e-6),
     ):
         value, gradient = area(GENERIC)
         assert value == pytest.approx(direct(GENERIC), abs=tolerance)
         assert gradient == pytest.approx(
             oracles.central_differences(direct, GENERIC, 1e-5), abs=10 * tolerance
         )
+
+
+def test_directions_taken_together_get_their_own_areas_despite_wild_values():
+    rng, is_case = np.random.default_rng(0), np.arange(200) % 2 == 0
+    markers = rng.normal(size=(3, 200)) + is_case
+    markers[0, :2], markers[1] = (300, -900), markers[1] * np.where(is_case, 6, 1)
+    problem = builders.problem(PartialAuc(), builders.dataset(markers, is_case))
+    directions = np.vstack((axes(3), rng.normal(size=(4, 3))))
+    area = KernelArea(problem, 0, 0.3)
+    areas, gradients = area(directions)
+    for direction, value, gradient in zip(directions, areas, gradients, strict=True):
+        cases, controls = direction @ problem.cases, direction @ problem.controls
+        h0, h1 = oracles.silverman(controls), oracles.silverman(cases)
+        # Each case's kernel by Gauss–Hermite nodes, which a wild value cannot stretch.
+        z, weights = np.polynomial.hermite_e.hermegauss(150)
+        points = np.add.outer(cases, h1 * z)
+        survivor = ndtr((controls[:, None, None] - points) / h0).mean(axis=0)
+        direct = (np.maximum(0.3 - survivor, 0) @ weights).mean() / weights.sum()
+        assert value == pytest.approx(direct, abs=2e-4)
+        alone = area(direction[None])
+        assert value == pytest.approx(alone[0][0], abs=1e-8)
+        assert gradient == pytest.approx(alone[1][0], rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.parametrize(("a", "b"), [(0, 0), (0, -1.2), (0.8, 0), (-0.5, 1), (1, -2), (-1, -1)])

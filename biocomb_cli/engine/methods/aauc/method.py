@@ -43,6 +43,10 @@ class AdjustedAuc(Method):
         "direct maximization and penalization, UW Biostatistics Working Paper Series, 2017"
     )
     objective_name = "smoothed adjusted AUC less the penalty"
+    on_centers = (
+        "That AUC was the centre-adjusted one: the mean of the AUCs within centres, weighted by "
+        "their cases."
+    )
 
     penalty: NumberOrAuto = 0.0
     penalties: Numbers | None = None
@@ -59,7 +63,9 @@ class AdjustedAuc(Method):
             table, details["baselines"] = self._path(problem, penalties, summits)
             if self.penalty == "auto":
                 penalty = _least_spread(table)
-                remarks.append(f"Leaving out one centre at a time chose the penalty {penalty:.3g}.")
+                grouped = problem.center_count > _MOST_LEFT_OUT
+                part = f"each of {_GROUPS} groups of centres" if grouped else "one centre at a time"
+                remarks.append(f"Leaving out {part} chose the penalty {penalty:.3g}.")
             tables["penalty_path"] = {**table, "chosen": [p == penalty for p in penalties]}
         best = summits[penalties.index(penalty)]
         return Solution(
@@ -73,7 +79,7 @@ class AdjustedAuc(Method):
         )
 
     def describe(self) -> str:
-        text = "chosen to maximise the smoothed centre-adjusted AUC"
+        text = "chosen to maximise the smoothed AUC"
         if self.penalty == 0:
             return text
         size = "" if self.penalty == "auto" else f" of {self.penalty:g}"

@@ -3,12 +3,18 @@
 import numpy as np
 
 from biocomb_cli.engine.arrays import Floats, run_starts
-from biocomb_cli.engine.optimize.smoothing import Gaussian, lay_out, mass_below, slopes, spread
+from biocomb_cli.engine.optimize.smoothing import (
+    distribution_less_step,
+    lay_out,
+    mass_below,
+    slopes,
+    spread,
+)
 from biocomb_cli.engine.problem import Problem
 
 _STEPS_PER_BANDWIDTH = 8
-_KERNEL = Gaussian(_STEPS_PER_BANDWIDTH, splines=2)
-_LESS_STEP = _KERNEL.distribution_less_step()
+_LESS_STEP = distribution_less_step(_STEPS_PER_BANDWIDTH)
+_REACH = len(_LESS_STEP) // 2
 _SD_CAP = 3.0  # times the SD that the interquartile range implies
 
 
@@ -50,7 +56,7 @@ class SmoothedAuc:
         self.in_steps *= (_STEPS_PER_BANDWIDTH / bandwidths)[self.centers]
 
     def __call__(self, direction: Floats, penalty: float = 0.0) -> tuple[float, Floats]:
-        nodes, fractions, size = lay_out(direction @ self.in_steps, self.starts, _KERNEL.reach)
+        nodes, fractions, size = lay_out(direction @ self.in_steps, self.starts, _REACH)
         first_nodes = np.minimum.reduceat(nodes, self.starts)
         nodes += size * self.is_case  # the cases' grid follows the controls'
         mass = spread(nodes, fractions, 2 * size)

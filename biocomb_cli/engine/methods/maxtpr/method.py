@@ -11,7 +11,7 @@ from biocomb_cli.engine.arrays import Floats, blocks, generator, unit
 from biocomb_cli.engine.measures.roc import allowed_errors
 from biocomb_cli.engine.methods.base import Fault, Method, NumberOrAuto, Rate, one_rate_faults
 from biocomb_cli.engine.methods.maxtpr.smoothed_tpr import SmoothedTpr
-from biocomb_cli.engine.optimize.ascent import Summit, ascend, axes, highest
+from biocomb_cli.engine.optimize.ascent import Summit, ascend, ascend_in_turn, axes, highest
 from biocomb_cli.engine.optimize.regression import fit_logistic, fit_robust_logistic
 from biocomb_cli.engine.problem import Problem, Solution
 from biocomb_cli.engine.resampling.folds import deal_folds, subjects_in_smaller_class
@@ -20,6 +20,7 @@ from biocomb_cli.errors import Notice
 
 _SCREENED, _FOLLOWED = 200, 3
 _EXPLORED_PER_CLASS = 10_000
+_SAME_PEAK = 0.25  # directions within this many bandwidths of one another lead to one peak
 _AUTO_EXPONENTS = {1 / 3: "1/3", 1 / 5: "1/5"}
 _INNER_FOLDS = 5
 
@@ -105,8 +106,11 @@ class _Task:
         local = ascend(objective, self.start)
         if not self.search_globally:
             return local
-        found = [ascend(objective, start, 1e-7) for start in self._explore(bandwidth)]
-        return highest([local, ascend(objective, highest(found).direction, first_step=0.01)])
+        starts, radius = self._explore(bandwidth), _SAME_PEAK * bandwidth
+        best = highest(ascend_in_turn(objective, starts, 1e-7, radius=radius, known=[local]))
+        if best is local:
+            return local
+        return highest([local, ascend(objective, best.direction, first_step=0.01)])
 
     def _explore(self, bandwidth: float) -> list[Floats]:
         """Follow promising directions through wider bandwidths, where there are fewer peaks."""
@@ -115,12 +119,9 @@ class _Task:
         directions = [self.start, *_screen(sample, self.fpr)]
         for widening in (4, 2):
             objective = SmoothedTpr(sample, self.fpr, widening * bandwidth)
-            summits = [ascend(objective, start, 1e-6).direction for start in directions]
-            directions = [
-                direction
-                for index, direction in enumerate(summits)
-                if all(direction @ earlier < 0.9999 for earlier in summits[:index])
-            ]
+            radius = _SAME_PEAK * widening * bandwidth
+            summits = ascend_in_turn(objective, directions, 1e-6, radius=radius)
+            directions = [summit.direction for summit in summits]
         return directions
 
 

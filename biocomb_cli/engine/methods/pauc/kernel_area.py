@@ -4,139 +4,166 @@ Up to an FPR t, the area is the integral of f₁(w)·(t − S₀(w)) from the po
 survivor function S₀ falls to t. The integrand is smooth, so only that cut needs care: the six
 nodes around it get the weights that integrate their interpolating polynomial. The integrand is
 zero at the cut, so the gradient needs no derivative of the cut's position.
+
+Many directions are taken at once, each on a grid in its own steps. Smoothing is a product of
+spectra, so that each can have its own bandwidths too.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from biocomb_cli.engine.arrays import Floats
+from biocomb_cli.engine.arrays import Floats, Ints, blocks
+from biocomb_cli.engine.methods.pauc.bandwidths import Bandwidths
 from biocomb_cli.engine.optimize.smoothing import (
-    Gaussian,
-    convolve,
+    SPLINE_VARIANCE,
+    fast_length,
     lay_out,
-    mass_below,
     slopes,
     spread,
 )
 from biocomb_cli.engine.problem import Problem
 
-_STEPS_PER_BANDWIDTH = 4
-_WIDEST_RATIO = 250  # of the two bandwidths; it keeps the grid finite if a class barely varies
-_ONE_GROUP = np.zeros(1, dtype=np.intp)
+_CUT = 6  # a kernel is taken to end this many SDs from its centre
+_SCORES_AT_ONCE = 32_768
+_SMALL_GRID = 512
 
 # Values at the nodes −2 … 3 → coefficients of the polynomial through them.
-_INTERPOLATE = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True))
-_PRIMITIVE = polynomial.polyint(_INTERPOLATE).T
-_FROM_NODE_0 = np.cumsum(_PRIMITIVE.sum(axis=1))  # weights of the integral from node 0 on
+_AROUND = np.arange(-2, 4)
+_INTERPOLATE = np.linalg.inv(np.vander(_AROUND.astype(float), increasing=True))
+_PRIMITIVE = polynomial.polyint(_INTERPOLATE)
+_FROM_NODE_0 = np.cumsum(_PRIMITIVE.sum(axis=0))  # weights of the integral from node 0 on
 _POWERS = np.arange(7)
 
 
-class _Bandwidth:
-    """Silverman's rule for one class, 0.9·min(SD, IQR/1.34)·n^(−1/5), and its gradient."""
+class KernelArea:
+    """The area over an FPR range for each row of a matrix of directions, with its gradient.
 
-    def __init__(self, markers: Floats, pooled_covariance: Floats) -> None:
-        self.markers, size = markers, markers.shape[1]
-        self.covariance, self.pooled_covariance = np.atleast_2d(np.cov(markers)), pooled_covariance
-        self.factor = 0.9 * size**-0.2
-        (first, a), (third, b) = divmod(size - 1, 4), divmod(3 * (size - 1), 4)
-        self.ranks = np.array([first, first + 1, third, third + 1])
-        self.iqr_weights = np.array([a - 4, -a, 4 - b, b]) / (4 * 1.34)
+    The grid has `fineness` steps to the narrower bandwidth. With 4, the area is good to 1e-6.
+    """
 
-    def __call__(self, direction: Floats, scores: Floats) -> tuple[float, Floats]:
-        half_gradient = self.covariance @ direction
-        variance = float(direction @ half_gradient)
-        if variance < 1e-24:
-            half_gradient = self.pooled_covariance @ direction
-            variance = float(direction @ half_gradient)
-        sd = math.sqrt(variance)
-        rows = scores.argpartition(self.ranks)[self.ranks]
-        robust_sd = float(scores[rows] @ self.iqr_weights)
-        if 0.01 * sd / 1.34 <= robust_sd < sd:
-            return self.factor * robust_sd, self.markers[:, rows] @ (self.factor * self.iqr_weights)
-        return self.factor * sd, half_gradient * (self.factor / sd)
+    def __init__(self, problem: Problem, low: float, high: float, fineness: float = 4) -> None:
+        self.markers = np.concatenate((problem.controls, problem.cases), axis=1)
+        self.sizes = problem.controls.shape[1], problem.cases.shape[1]
+        self.low, self.high, self.fineness = low, high, fineness
+        self.rule = Bandwidths(self.markers, self.sizes[0])
+
+    def bandwidths(self, direction: Floats) -> Floats:
+        """The controls' bandwidth and the cases'."""
+        return self.rule(direction[None], direction[None] @ self.markers)[0][0]
+
+    def __call__(self, directions: Floats) -> tuple[Floats, Floats]:
+        areas, gradients = np.empty(len(directions)), np.empty(directions.shape)
+        for part in blocks(len(directions), max(1, _SCORES_AT_ONCE // sum(self.sizes))):
+            areas[part], gradients[part] = self._at(directions[part])
+        return areas, gradients
+
+    def _at(self, directions: Floats) -> tuple[Floats, Floats]:
+        positions = directions.dot(self.markers)
+        widths, width_gradients = self.rule(directions, positions)
+        per_step = self.fineness / widths.min(axis=1, keepdims=True)
+        positions *= per_step
+        sds = widths * per_step
+        nodes, fractions, needed = _place(positions, sds)
+        areas, by_sd = np.empty(len(sds)), np.empty(sds.shape)
+        for group, size in _alike(needed):
+            areas[group], positions[group], by_sd[group] = self._on_grids(
+                nodes[group], fractions[group], sds[group], size
+            )
+        by_scores = positions.dot(self.markers.T)
+        return areas, (by_scores + (by_sd[:, None] @ width_gradients)[:, 0]) * per_step
+
+    def _on_grids(
+        self, nodes: Ints, fractions: Floats, sds: Floats, size: int
+    ) -> tuple[Floats, Floats, Floats]:
+        """The areas, and their derivatives in the points' positions and in the kernels' SDs."""
+        nodes += 2 * size * np.arange(len(nodes))[:, None]
+        nodes[:, self.sizes[0] :] += size  # a direction's grid of controls, then its grid of cases
+        flat = nodes.ravel(), fractions.ravel()
+        mass = spread(*flat, 2 * size * len(nodes)).reshape(-1, 2, size)
+        decay, shapes, bends = _spectra(size, self.sizes)
+        kernels = np.exp((sds * sds - SPLINE_VARIANCE)[:, :, None] * decay) * shapes
+        spectra = np.fft.rfft(mass) * kernels
+        smoothed = np.fft.irfft(spectra, size)
+        density, by_smoothed = smoothed[:, 1], np.empty(smoothed.shape)
+        by_smoothed[:, 1], inside = self._quadrature(smoothed[:, 0].cumsum(axis=1))
+        areas = np.einsum("ij,ij->i", density, by_smoothed[:, 1])
+
+        # The same steps, run backwards, give the derivatives.
+        (density * inside)[:, ::-1].cumsum(axis=1, out=by_smoothed[:, 0, ::-1])
+        by_spectra = np.fft.rfft(by_smoothed)
+        field = np.fft.irfft(by_spectra * kernels.conj(), size)
+        by_sd = (by_spectra.view(float) * spectra.view(float)).dot(bends) * sds
+        return areas, slopes(field.ravel(), *flat).reshape(nodes.shape), by_sd
+
+    def _quadrature(self, control_distribution: Floats) -> tuple[Floats, Floats]:
+        """Each node's weight on the cases' density, and its weight within the FPR range."""
+        excess = control_distribution - (1 - self.high)
+        inside = _weights_beyond(excess)
+        if self.low == 0:
+            return inside * excess, inside
+        surplus = control_distribution - (1 - self.low)
+        beyond = _weights_beyond(surplus)
+        return inside * excess - beyond * surplus, inside - beyond
+
+
+def _place(positions: Floats, sds: Floats) -> tuple[Ints, Floats, Ints]:
+    """Each point's first node and fraction of a step, and the nodes that each row's grid needs."""
+    margins = (_CUT * sds.max(axis=1)).astype(np.intp) + 4
+    positions -= positions.min(axis=1, keepdims=True) - margins[:, None]
+    nodes = positions.astype(np.intp)
+    fractions, needed = positions - nodes, nodes.max(axis=1) + margins + 4
+    if needed.max() > _SMALL_GRID:
+        for row in np.flatnonzero(needed > nodes.shape[1] + 20 * margins):
+            margin = int(margins[row])
+            packed, fractions[row], size = lay_out(positions[row], np.zeros(1, np.intp), 2 * margin)
+            nodes[row], needed[row] = packed + margin, size
+    return nodes, fractions, needed
+
+
+def _alike(needed: Ints) -> list[tuple[slice | Ints, int]]:
+    """Groups of rows with the size of grid that they share, so that few get one far too large."""
+    if (most := int(needed.max())) <= _SMALL_GRID:
+        return [(slice(None), fast_length(most))]
+    octaves = np.ceil(np.log2(np.maximum(needed, _SMALL_GRID)))
+    groups = [np.flatnonzero(octaves == octave) for octave in set(octaves.tolist())]
+    return [(rows, fast_length(int(needed[rows].max()))) for rows in groups]
+
+
+@lru_cache(maxsize=32)
+def _spectra(size: int, class_sizes: tuple[int, int]) -> tuple[Floats, np.ndarray, Floats]:
+    """By frequency: a normal kernel's log per unit of variance, and two sets of factors.
+
+    The first turns the cases' mass into a density, and the controls' into the probability of each
+    step, whose running sum is their distribution. The second weighs a second derivative in
+    Parseval's sum, for real and imaginary parts in turn.
+    """
+    frequencies = np.fft.rfftfreq(size)
+    decay = -2 * (math.pi * frequencies) ** 2
+    step = np.sinc(frequencies) * np.exp(-1j * math.pi * frequencies)
+    shapes = np.stack((step, np.ones(len(step)))) / np.array(class_sizes)[:, None]
+    return decay, shapes, np.repeat(4 * decay / size, 2)
 
 
 def _weights_beyond(excess: Floats) -> Floats:
-    """Quadrature weights for the stretch on which a rising function is above zero."""
-    node = min(max(int((excess > 0).argmax()) - 1, 2), len(excess) - 4)
-    c0, c1, c2, c3, c4, c5 = (_INTERPOLATE @ excess[node - 2 : node + 4]).tolist()
+    """Quadrature weights for the stretch on which each row's rising function is above zero."""
+    rows, size = excess.shape
+    node = np.minimum(np.maximum((excess > 0).argmax(axis=1), 3), size - 3)[:, None] - 1
+    around = node + _AROUND + size * np.arange(rows)[:, None]
+    cuts = [[_root(*row)] for row in excess.take(around).dot(_INTERPOLATE.T).tolist()]
+    weights = (np.arange(size) > node).astype(float)
+    weights.put(around, _FROM_NODE_0 - np.power(cuts, _POWERS).dot(_PRIMITIVE))
+    return weights
+
+
+def _root(c0: float, c1: float, c2: float, c3: float, c4: float, c5: float) -> float:
+    """Where between 0 and 1 the rising polynomial with these coefficients is zero."""
     cut = 0.5
-    for _ in range(4):
+    for _ in range(3):
         value = c0 + cut * (c1 + cut * (c2 + cut * (c3 + cut * (c4 + cut * c5))))
         slope = c1 + cut * (2 * c2 + cut * (3 * c3 + cut * (4 * c4 + cut * 5 * c5)))
         if slope > 1e-14:
             cut = min(max(cut - value / slope, 0.0), 1.0)
-    weights = np.zeros(len(excess))
-    weights[node - 2 : node + 4] = _FROM_NODE_0 - _PRIMITIVE @ cut**_POWERS
-    weights[node + 4 :] = 1.0
-    return weights
-
-
-class KernelArea:
-    """The area over an FPR range, as a function of the direction, with its gradient."""
-
-    def __init__(self, problem: Problem, low: float, high: float) -> None:
-        self.markers = np.concatenate((problem.controls, problem.cases), axis=1)
-        self.controls, self.cases = problem.controls.shape[1], problem.cases.shape[1]
-        self.ends = [(rate, sign) for rate, sign in ((high, 1), (low, -1)) if rate > 0]
-        pooled = np.atleast_2d(np.cov(self.markers))
-        self.control_rule = _Bandwidth(self.markers[:, : self.controls], pooled)
-        self.case_rule = _Bandwidth(self.markers[:, self.controls :], pooled)
-
-    def bandwidths(self, direction: Floats, scores: Floats | None = None) -> list[tuple]:
-        """The controls' bandwidth and the cases', each with its gradient."""
-        scores = direction @ self.markers if scores is None else scores
-        pair = [
-            self.control_rule(direction, scores[: self.controls]),
-            self.case_rule(direction, scores[self.controls :]),
-        ]
-        for narrow, wide in ((0, 1), (1, 0)):
-            if pair[narrow][0] * _WIDEST_RATIO < pair[wide][0]:
-                pair[narrow] = pair[wide][0] / _WIDEST_RATIO, pair[wide][1] / _WIDEST_RATIO
-        return pair
-
-    def __call__(self, direction: Floats) -> tuple[float, Floats]:
-        scores = direction @ self.markers
-        (h0, h0_gradient), (h1, h1_gradient) = self.bandwidths(direction, scores)
-        step = min(h0, h1) / _STEPS_PER_BANDWIDTH
-        control_kernel, case_kernel = Gaussian(h0 / step, splines=1), Gaussian(h1 / step, splines=1)
-        reach = control_kernel.reach + case_kernel.reach
-        nodes, fractions, size = lay_out(scores / step, _ONE_GROUP, reach + 6)
-        size += abs(control_kernel.reach - case_kernel.reach)
-        # The controls' grid comes first and the cases' second, each with a margin at both ends.
-        nodes += max(control_kernel.reach, case_kernel.reach) + 3
-        nodes[self.controls :] += size
-        mass = spread(nodes, fractions, 2 * size)
-        control_mass, case_mass = mass[:size] / self.controls, mass[size:] / self.cases
-        less_step = control_kernel.distribution_less_step()
-        density = convolve(case_mass, case_kernel.density)
-        by_density, inside = self._quadrature(mass_below(control_mass, less_step))
-        by_distribution = density * inside
-
-        # The same convolutions, run backwards, give the derivatives in the masses.
-        control_field = mass_below(by_distribution[::-1], less_step)[::-1] / self.controls
-        case_field = convolve(by_density, case_kernel.density) / self.cases
-        by_position = slopes(np.concatenate((control_field, case_field)), nodes, fractions)
-        by_control_sd = -by_distribution @ convolve(
-            control_mass, control_kernel.z * control_kernel.density
-        )
-        by_case_sd = by_density @ convolve(
-            case_mass, (case_kernel.z**2 - 1) * case_kernel.density / case_kernel.net_sd
-        )
-        gradient = (
-            self.markers @ by_position
-            + h0_gradient * (by_control_sd * h0 / step / control_kernel.net_sd)
-            + h1_gradient * (by_case_sd * h1 / step / case_kernel.net_sd)
-        )
-        return float(density @ by_density), gradient / step
-
-    def _quadrature(self, control_distribution: Floats) -> tuple[Floats, Floats]:
-        """Each node's weight on the cases' density, and its weight within the FPR range."""
-        by_density = inside = np.zeros(len(control_distribution))
-        for rate, sign in self.ends:
-            excess = control_distribution - (1 - rate)
-            weights = sign * _weights_beyond(excess)
-            by_density, inside = by_density + weights * excess, inside + weights
-        return by_density, inside
+    return cut

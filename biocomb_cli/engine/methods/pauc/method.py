@@ -7,19 +7,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Floats, generator, unit
+from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.methods.base import RangeMethod
 from biocomb_cli.engine.methods.pauc.kernel_area import KernelArea
-from biocomb_cli.engine.optimize.ascent import Objective, Summit, ascend, ascend_anchored, highest
-from biocomb_cli.engine.optimize.binormal import BinormalArea, Moments
-from biocomb_cli.engine.optimize.regression import fit_logistic
+from biocomb_cli.engine.methods.pauc.search import best_binormal, best_kernel
+from biocomb_cli.engine.optimize.binormal import Moments
 from biocomb_cli.engine.problem import Problem, Solution
 from biocomb_cli.errors import Notice
 
 _MANY_MARKERS = 20
 _FEW_FOR_KERNEL = 100
-_EXPLORED_PER_CLASS = 10_000
-_RESTARTS, _PERTURBATION = 10, 0.1
 
 
 @dataclass(frozen=True)
@@ -43,17 +40,13 @@ class PartialAuc(RangeMethod):
         fpr_problem, ends = self.as_fpr_problem(problem), self.area.as_fpr
         if self.estimator == "parametric":
             Moments.checked(problem, each_class=True)
-            best = search(BinormalArea(Moments.of(fpr_problem), *ends), fpr_problem, polish=False)
+            best = best_binormal(fpr_problem, *ends)
         else:
-            sample = fpr_problem.thinned(_EXPLORED_PER_CLASS)
-            area = KernelArea(sample, *ends)
-            best = search(area, sample, polish=True)
-            if sample is not fpr_problem:
-                area = KernelArea(fpr_problem, *ends)
-                best = ascend(area, best.direction, tolerance=1e-9)
+            area = KernelArea(fpr_problem, *ends)
+            best = best_kernel(fpr_problem, area)
             stretch = 1 / np.abs(best.direction / problem.spreads).max()
             classes = ("controls", "cases") if self.tpr is None else ("cases", "controls")
-            widths = [float(width * stretch) for width, _ in area.bandwidths(best.direction)]
+            widths = (area.bandwidths(best.direction) * stretch).tolist()
             details["bandwidths"] = dict(zip(classes, widths, strict=True))
         notices = tuple(self._notices(problem, best.direction))
         return Solution(best.direction, best.value, best.converged, notices, details)
@@ -83,43 +76,6 @@ class PartialAuc(RangeMethod):
                 "The scores are clearly not normal within a class, so the parametric area may "
                 "mislead. Try preprocess.transform: log, or estimator: kernel.",
             )
-
-
-def search(area: Objective, problem: Problem, polish: bool) -> Summit:
-    """The paper's 2p anchored searches, and ascents from the logistic and Su–Liu directions."""
-    size = len(problem.names)
-    rough = 1e-5 if polish else 1e-9
-    summits = [
-        ascend_anchored(area, size, anchor, sign, rough)
-        for anchor in range(size)
-        for sign in (1.0, -1.0)
-    ]
-    climb = _WhitenedAscent(area, problem)
-    starts = fit_logistic(problem).slopes, Moments.of(problem).su_liu(), highest(summits).direction
-    best = highest(summits + [climb(start, rough / 100) for start in starts])
-    if polish and size > 1:  # the IQR in the bandwidth leaves small kinks on which ascents stall
-        for noise in generator(problem.seed, "polish").normal(0, _PERTURBATION, (_RESTARTS, size)):
-            start = best.direction / np.abs(best.direction).max() + noise
-            best = highest([best, climb(start, rough / 100)])
-    return highest([climb(best.direction, 1e-10 if polish else 1e-14), best])
-
-
-class _WhitenedAscent:
-    """Ascent in uncorrelated coordinates. The area does not depend on the direction's length."""
-
-    def __init__(self, area: Objective, problem: Problem) -> None:
-        variances, rotation = np.linalg.eigh(np.atleast_2d(np.cov(problem.markers)))
-        sd = np.sqrt(np.maximum(variances, 1e-12))
-        self.area = area
-        self.whiten, self.restore = (rotation * sd) @ rotation.T, (rotation / sd) @ rotation.T
-
-    def __call__(self, start: Floats, tolerance: float) -> Summit:
-        summit = ascend(self._whitened_area, self.whiten @ unit(start), tolerance)
-        return Summit(unit(self.restore @ summit.direction), summit.value, summit.converged)
-
-    def _whitened_area(self, point: Floats) -> tuple[float, Floats]:
-        value, gradient = self.area(self.restore @ point)
-        return value, gradient @ self.restore
 
 
 def _not_normal(scores: Floats) -> bool:
