@@ -3,6 +3,7 @@
 import codecs
 import re
 
+GUESSED = "cp1252"  # of text that is in no form of Unicode
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,5 +39,5 @@ def _detect(data: bytes) -> str:
         if not data.isascii():
             data.decode()
     except UnicodeError:
-        return "cp1252"
+        return GUESSED
     return "utf-8"

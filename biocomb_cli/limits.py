@@ -1,7 +1,7 @@
 """The largest inputs that are accepted. Each is far above real use."""
 
 DATA_BYTES = 2 * 1024**3
-COLUMNS = 20_000
+COLUMNS = 25_000
 CELL_CHARACTERS = 100_000
 WORKBOOK_CELLS = 50_000_000
 CONFIG_BYTES = 1_000_000

@@ -73,3 +73,11 @@ def too_long_cell(where: str) -> DataError:
         f"{where} has a cell of over {limits.CELL_CHARACTERS:,} characters, the limit. "
         "Shorten it, or look for a quote that is never closed."
     )
+
+
+def encoding_guessed(source: str, example: str) -> Notice:
+    return Notice(
+        "encoding_guessed",
+        f"{source} is not UTF-8, and was read as Windows-1252, which gives {quote(example)}. If "
+        "that is garbled, set data.encoding, such as cp1251, gbk or shift_jis.",
+    )

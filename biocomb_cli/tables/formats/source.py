@@ -3,8 +3,11 @@
 import gzip
 import hashlib
 import io
+import re
 import sys
+import tempfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,14 +18,14 @@ from biocomb_cli.errors import DataError
 from biocomb_cli.text import suggest
 
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook. Save it as .xlsx or CSV",
     b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
     b"%PDF": "a PDF. Export the table as CSV",
     b"ARROW1": "an Arrow file. Save it as Parquet or CSV",
 }
-_STEP = 1 << 24
+_STEP = 1 << 22
+_HELD = 1 << 28  # bytes of a stream that are kept in memory before its size is known
 
 
 @dataclass(frozen=True)
@@ -30,22 +33,32 @@ class Source:
     name: str
     content: bytes
     stored: bytes  # as on disk, which differs from `content` when it was gzipped
+    parts: tuple["Source", ...] = ()  # the files of a folder, which has no content of its own
 
     @cached_property
     def sha256(self) -> str:
-        return hashlib.sha256(self.stored).hexdigest()
+        digest = hashlib.sha256(self.stored)
+        for part in self.parts:
+            digest.update(part.stored)
+        return digest.hexdigest()
+
+
+def is_parquet(content: bytes) -> bool:
+    return content.startswith(b"PAR1\x15") or content.endswith(b"\0PAR1")
 
 
 def read_source(path: Path) -> Source:
     name = "stdin" if str(path) == "-" else str(path)
     try:
+        if str(path) != "-" and path.is_dir():
+            return _from_folder(path)
         stored = _from_stdin() if str(path) == "-" else _from_path(path)
     except OSError as error:
         raise DataError(f"Cannot read {name}: {error.strerror}.{_fix(path)}") from None
     content = stored
     if stored.startswith(b"\x1f\x8b"):
         try:
-            content = _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(stored)), name)
+            content = _unzipped(stored, name)
         except (OSError, EOFError, zlib.error):
             raise DataError(f"{name} is a damaged or cut-off gzip file. Copy it again.") from None
     if not content or content.isspace():
@@ -76,13 +89,68 @@ def _from_path(path: Path) -> bytes:
         return stream.read() if path.is_file() else _read_within_limit(stream, str(path))
 
 
+def _from_folder(folder: Path) -> Source:
+    """The parts of a Parquet table, in the order of their numbers."""
+    if (folder / "_delta_log").is_dir():
+        raise DataError(
+            f"{folder} is a Delta table, which keeps deleted rows too. Export it as Parquet."
+        )
+    files = []
+    for file in _files(folder):
+        with file.open("rb") as stream:
+            if stream.read(4) != b"PAR1":
+                raise DataError(
+                    f"{folder} is a folder, and {file.name} in it is not Parquet. Give the path of "
+                    "one file, or of a folder that holds only the parts of a Parquet table."
+                )
+        files.append(file)
+    if not files:
+        raise DataError(f"{folder} is a folder without Parquet files. Give the path of a file.")
+    if sum(file.stat().st_size for file in files) > limits.DATA_BYTES:
+        raise too_large(str(folder))
+    parts = (Source(str(file), content := file.read_bytes(), content) for file in files)
+    return Source(str(folder), b"", b"", tuple(parts))
+
+
+def _files(folder: Path) -> Iterator[Path]:
+    """Less those that writers keep beside the parts, such as _SUCCESS and .crc files."""
+    for path in sorted(
+        folder.iterdir(), key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(20), p.name)
+    ):
+        if path.name.startswith(("_", ".")):
+            continue
+        if path.is_dir() and not path.is_symlink():
+            yield from _files(path)
+        elif path.is_file():
+            yield path
+
+
 def _read_within_limit(stream: Any, name: str) -> bytes:
-    buffer = io.BytesIO()
+    with tempfile.SpooledTemporaryFile(_HELD) as spool:
+        while chunk := stream.read(_STEP):
+            if spool.tell() + len(chunk) > limits.DATA_BYTES:
+                raise too_large(name)
+            spool.write(chunk)
+        spool.seek(0)
+        return spool.read()
+
+
+def _unzipped(stored: bytes, name: str) -> bytes:
+    """A large content is first only measured, so that refusing it takes no memory."""
+    packed, held, size = io.BytesIO(stored), io.BytesIO(), 0
+    stream = gzip.GzipFile(fileobj=packed)
+    declared = int.from_bytes(stored[-4:], "little")  # modulo 2 ** 32, and chance in a cut-off file
     while chunk := stream.read(_STEP):
-        if buffer.tell() + len(chunk) > limits.DATA_BYTES:
+        size += len(chunk)
+        if size <= _HELD:
+            held.write(chunk)
+        projected = size * len(stored) / packed.tell() / limits.DATA_BYTES if size > _HELD else 0
+        if size > limits.DATA_BYTES or projected > (0.5 if declared > limits.DATA_BYTES else 1.5):
             raise too_large(name)
-        buffer.write(chunk)
-    return buffer.getvalue()
+    if size <= _HELD:
+        return held.getvalue()
+    held.close()
+    return gzip.GzipFile(fileobj=io.BytesIO(stored)).read(size)
 
 
 def _fix(path: Path) -> str:

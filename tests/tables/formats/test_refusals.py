@@ -83,7 +83,7 @@ REFUSALS = {
     "two sheets": (workbook({"a": ROWS, "b": ROWS}), "several sheets.*'a', 'b'.*data.sheet"),
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(500), r"Save it as \.xlsx"),
     "long cell": (text(with_cell(3, 0, "x" * 200_000)), "row 4 has a cell of over 100,000"),
-    "many columns": (text([ROWS[0] + ["x"] * 20_000]), "over 20,000 columns"),
+    "many columns": (text([ROWS[0] + ["x"] * 25_000]), "over 25,000 columns"),
 }
 
 

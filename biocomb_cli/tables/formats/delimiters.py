@@ -1,0 +1,81 @@
+"""Telling a text file's delimiter from its first rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from biocomb_cli.errors import DataError
+from biocomb_cli.tables.formats.text_rows import Text
+from biocomb_cli.tables.grid.adat import FIRST_CELLS
+from biocomb_cli.tables.grid.blocks import is_data_type
+from biocomb_cli.tables.grid.header import find_names
+from biocomb_cli.tables.grid.rows import Grid, Row, is_blank
+from biocomb_cli.tables.request import Request
+from biocomb_cli.tables.table import no_header
+
+_ADAT_FIELD = re.compile(rb'^"?!\w+"?([\t,;])', re.MULTILINE)
+
+
+def choose_delimiter(
+    text: Text, grids: dict[str, Grid], request: Request, header_row: int | str | None
+) -> str:
+    """Among the grids that the text makes under each delimiter, the one that is most a table."""
+    is_adat = text.content.startswith(tuple(cell.encode() for cell in FIRST_CELLS))
+    if is_adat and (field := _ADAT_FIELD.search(text.content)) and field[1].decode() in grids:
+        return field[1].decode()
+    given = header_row if isinstance(header_row, int) else None
+    guesses, errors = [], []
+    for delimiter, grid in grids.items():
+        try:
+            sample = grid.between(given).sample if given else grid.sample
+        except DataError as error:
+            errors.append(error)
+            continue
+        if any(is_data_type(cells) for _, cells in sample):
+            return delimiter
+        if found := find_names(sample, request, given):
+            if found.required == len(request.required) > 1:
+                return delimiter
+            body = [row for row in sample[found.place + 1 :] if not is_blank(row[1])]
+            matches = found.required + found.optional
+            guesses.append(
+                _Guess(delimiter, sample[found.place][1], body, matches, header_row == "none")
+            )
+    if errors and not any(guess.matches or guess.merit().splits_rows for guess in guesses):
+        raise errors[0]
+    if not guesses:
+        raise no_header(text.name, given)
+    return max(guesses, key=_Guess.merit).delimiter
+
+
+class _Merit(NamedTuple):
+    """What speaks for a delimiter, the weightiest first."""
+
+    wanted_names: int
+    regular: bool  # most rows are as wide as the header
+    splits_rows: bool
+    plausible: bool  # a single space is more often part of a name
+    width: int
+    fitting_rows: int
+
+
+@dataclass(frozen=True)
+class _Guess:
+    """The start of the file under one delimiter."""
+
+    delimiter: str
+    names: Sequence[str]
+    body: list[Row]
+    matches: int
+    headerless: bool
+
+    def merit(self) -> _Merit:
+        width = len(self.names)
+        fitting = sum(0 <= len(cells) - width <= (width > 1) for _, cells in self.body)
+        regular = 2 * fitting >= len(self.body)
+        several = width > 1 and (self.delimiter != " " or self.matches > 0 or not self.body)
+        plausible = self.delimiter != " " or width > 2
+        if self.headerless:  # no names show that the commas in 1,5;2,5 are decimal
+            plausible = plausible and not re.search("[;\t|]", "".join(self.names))
+        return _Merit(self.matches, regular, regular and several, plausible, width, fitting)

@@ -1,0 +1,76 @@
+"""Delimited text, row by row."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from biocomb_cli import limits
+from biocomb_cli.errors import DataError
+from biocomb_cli.tables.cells.spelling import read_number
+from biocomb_cli.tables.grid.rows import Row
+from biocomb_cli.tables.request import too_many_columns
+from biocomb_cli.tables.table import too_long_cell
+
+_LINE_END = re.compile(rb"\r\n?|\n")
+_MOST_DELIMITERS = 1_000_000  # in a line: far more than the columns and any quoted ones
+
+
+@dataclass(frozen=True)
+class Text:
+    name: str
+    content: bytes
+    skipped: int  # lines before the rows begin
+
+    def rows(self, delimiter: str, start: int = 0) -> Iterator[Row]:
+        stream = io.BytesIO(self.content)
+        stream.seek(start)
+        ended = False
+
+        def lines() -> Iterator[str]:
+            nonlocal ended
+            for line in io.TextIOWrapper(stream, "utf-8", newline=""):
+                if len(line) > _MOST_DELIMITERS and line.count(delimiter) > _MOST_DELIMITERS:
+                    raise too_many_columns(self.name)  # before the cells are made
+                yield line.strip() + "\n" if delimiter == " " else line
+            ended = True
+
+        csv.field_size_limit(max(csv.field_size_limit(), limits.CELL_CHARACTERS))
+        reader, number = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
+        try:
+            for cells in reader:
+                if ended:
+                    raise DataError(
+                        f"{self.name}, row {number} opens a quote that is never closed. Close or "
+                        "remove it; if the file is cut off, copy it again."
+                    )
+                if len(cells) > limits.COLUMNS:
+                    raise too_many_columns(self.name)
+                if reader.line_num > number and _swallows_rows(cells, delimiter):
+                    raise DataError(
+                        f"{self.name}, row {number} opens a quote that closes in row "
+                        f"{reader.line_num}, and the lines between look like rows of data. Remove "
+                        "the two quotes, or the line breaks if it is one cell."
+                    )
+                if start or number > self.skipped:
+                    yield number, cells
+                number = reader.line_num + 1
+        except csv.Error:
+            raise too_long_cell(f"{self.name}, row {number}") from None
+
+    def offset(self, line: int) -> int:
+        """Where a line begins."""
+        ends = _LINE_END.finditer(self.content)
+        return next(islice(ends, line - 2, None)).end() if line > 1 else 0
+
+
+def _swallows_rows(cells: Sequence[str], delimiter: str) -> bool:
+    """Whether a quoted cell holds whole rows with numbers, as between two ditto marks."""
+    for cell in cells:
+        lines = re.split(r"\r\n?|\n", cell)
+        whole_rows = cell.count(delimiter) == (len(lines) - 1) * (len(cells) - 1) > 0
+        if whole_rows and any(map(read_number, delimiter.join(lines).split(delimiter))):
+            return True
+    return False

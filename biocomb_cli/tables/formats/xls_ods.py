@@ -1,0 +1,148 @@
+"""Excel's older .xls and OpenDocument's .ods, whose values calamine reads."""
+
+import io
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+from xml.parsers import expat
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from biocomb_cli import limits
+from biocomb_cli.tables.formats.sheets import Merge, Tab, too_many_cells
+from biocomb_cli.tables.formats.source import Source, too_large
+from biocomb_cli.tables.grid.rows import Row, Share, Uncalculated
+from biocomb_cli.tables.table import too_long_cell
+
+_CELLS = ("table:table-cell", "table:covered-table-cell")
+
+
+class Xls:
+    format, formats_known = "xls", False
+
+    def __init__(self, source: Source) -> None:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(source.content))
+        self._sheet = cache(book.get_sheet_by_name)
+        self.tabs: Sequence[Tab] = [
+            Tab(
+                tab.name,
+                tab.visible != SheetVisibleEnum.Visible,
+                tab.typ != SheetTypeEnum.WorkSheet,
+            )
+            for tab in book.sheets_metadata
+        ]
+
+    def merges(self, title: str) -> Sequence[Merge]:
+        ranges = self._sheet(title).merged_cell_ranges or ()
+        return [Merge(top + 1, left, bottom + 1, right) for (top, left), (bottom, right) in ranges]
+
+    def rows(self, title: str) -> Iterator[Row]:
+        for number, cells in enumerate(self._sheet(title).to_python(skip_empty_area=False), 1):
+            yield number, [None if cell == "" else cell for cell in cells]
+
+
+class Ods(Xls):
+    format, formats_known = "ods", True
+
+    def __init__(self, source: Source, archive: zipfile.ZipFile) -> None:
+        # The scan comes first: a few bytes can repeat a cell until calamine runs out of memory.
+        with archive.open("content.xml") as stream:
+            self._notes = _Scanner(source.name).scan(stream)
+        super().__init__(source)
+
+    def merges(self, title: str) -> Sequence[Merge]:
+        return self._notes[title].merges
+
+    def rows(self, title: str) -> Iterator[Row]:
+        special = self._notes[title].special
+        for number, read in super().rows(title):
+            cells = list(read)
+            for columns, value in special.get(number, ()):
+                cells += [None] * (columns.stop - len(cells))
+                cells[columns.start : columns.stop] = [value] * len(columns)
+            yield number, cells
+
+
+@dataclass
+class _Notes:
+    """What calamine does not tell about a sheet."""
+
+    merges: list[Merge] = field(default_factory=list)
+    special: dict[int, list[tuple[range, Any]]] = field(default_factory=dict)  # cells, by row
+
+
+class _Scanner:
+    def __init__(self, source: str) -> None:
+        self.source, self.sheets, self.notes = source, dict[str, _Notes](), _Notes()
+        self.rows, self.columns = range(1, 1), range(0)  # those of the cell at hand
+        self.cell: dict[str, str] | None = None
+        self.text, self.size, self.width = "", 0, 0
+        self.special: list[tuple[range, Any]] = []
+
+    def scan(self, stream: Any) -> dict[str, _Notes]:
+        parser = expat.ParserCreate()
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.CharacterDataHandler, parser.buffer_text = self._characters, True
+        parser.ParseFile(stream)
+        return self.sheets
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        if tag in _CELLS:
+            times = int(attributes.get("table:number-columns-repeated", 1))
+            self.columns = range(self.columns.stop, self.columns.stop + times)
+            self.cell, self.text = attributes, ""
+        elif tag == "table:table-row":
+            times = int(attributes.get("table:number-rows-repeated", 1))
+            self.rows = range(self.rows.stop, self.rows.stop + times)
+            self.columns, self.special = range(0), []
+        elif tag == "text:s":
+            self._characters(
+                " " * min(int(attributes.get("text:c", 1)), limits.CELL_CHARACTERS + 1)
+            )
+        elif tag == "table:table":
+            self.notes = self.sheets.setdefault(attributes.get("table:name", ""), _Notes())
+            self.rows, self.width = range(1, 1), 0
+
+    def _characters(self, text: str) -> None:
+        if self.cell is not None:
+            self.text += text
+            if len(self.text) > limits.CELL_CHARACTERS:
+                raise too_long_cell(f"{self.source}, row {self.rows.start}")
+
+    def _end(self, tag: str) -> None:
+        if tag == "table:table-row" and self.special:
+            self.notes.special |= dict.fromkeys(self.rows, self.special)
+        if tag not in _CELLS or (cell := self.cell) is None:
+            return
+        self.cell = None
+        down, across = (int(cell.get(f"table:number-{x}-spanned", 1)) for x in ("rows", "columns"))
+        if down > 1 or across > 1:
+            top, left = self.rows.start, self.columns.start
+            self.notes.merges.append(Merge(top, left, top + down - 1, left + across - 1))
+        if self.text or "office:value-type" in cell or "table:formula" in cell:
+            self._measure()
+            if (value := _special(cell, self.text)) is not None:
+                self.special.append((self.columns, value))
+
+    def _measure(self) -> None:
+        self.width = max(self.width, self.columns.stop)
+        self.size += len(self.text) * len(self.rows) * len(self.columns)
+        if self.width * (self.rows.stop - 1) > limits.WORKBOOK_CELLS:
+            raise too_many_cells(self.source)
+        if self.size > limits.DATA_BYTES:
+            raise too_large(self.source)
+
+
+def _special(cell: dict[str, str], shown: str) -> Any:
+    """The value of a cell whose bare one would mislead."""
+    kind, value = cell.get("office:value-type"), cell.get("office:value")
+    if "table:formula" in cell and not shown and value is None and kind in (None, "float"):
+        return Uncalculated("=" + cell["table:formula"].partition("=")[2])
+    if cell.get("calcext:value-type") == "error":
+        return shown if shown.startswith("#") else "#VALUE!"
+    if kind == "percentage" and value is not None:
+        return Share(value)
+    padded = kind == "float" and shown.startswith("0") and shown.lstrip("0") == value
+    return shown if padded else None

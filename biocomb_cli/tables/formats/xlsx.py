@@ -1,0 +1,146 @@
+"""Excel's .xlsx. openpyxl gives values and formats, and a scan of the XML what it leaves out."""
+
+import html
+import io
+import re
+import zipfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import openpyxl
+from openpyxl.utils import column_index_from_string, range_boundaries
+
+from biocomb_cli import limits
+from biocomb_cli.tables.formats.sheets import Merge, Tab, too_many_cells
+from biocomb_cli.tables.formats.source import Source
+from biocomb_cli.tables.grid.rows import Row, Share, ShareText, Uncalculated
+from biocomb_cli.tables.request import too_many_columns
+from biocomb_cli.tables.table import too_long_cell
+
+_STEP = 1 << 22  # bytes; more than the longest cell allowed can take up
+_LONGEST_ROW = 1 << 26
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_MERGE = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_PLACE = re.compile(rb' r="([A-Z]{1,3})(\d+)"')
+_FORMULA = re.compile(
+    rb"<(?:\w+:)?c ([^>]*)>\s*<(?:\w+:)?f\b[^>]*?(?:/>|>([^<]*)</[^>]*>)"
+    rb"\s*(?:<(?:\w+:)?v\b[^>]*>([^<]*))?"
+)
+Formulas = dict[int, dict[int, str]]  # by row, then by column from 0
+
+
+class Xlsx:
+    format, formats_known = "xlsx", True
+
+    def __init__(self, source: Source, archive: zipfile.ZipFile) -> None:
+        # The scan comes first: it refuses in a moment what openpyxl would take minutes over.
+        names = [name for name in archive.namelist() if name.endswith(".xml")]
+        self._scans = {name: _scan(archive, name, source.name) for name in names}
+        index = b"".join(archive.read(name) for name in names if name.endswith("workbook.xml"))
+        self._stale = re.search(rb'fullCalcOnLoad="(1|true)"', index) is not None
+        stream = _transitional(archive) if _STRICT.search(index) else io.BytesIO(source.content)
+        self._book = openpyxl.load_workbook(
+            stream, read_only=True, data_only=True, keep_links=False
+        )
+        charts = {chart.title for chart in self._book.chartsheets}
+        self.tabs: Sequence[Tab] = [
+            Tab(title, self._book[title].sheet_state != "visible", title in charts)
+            for title in self._book.sheetnames
+        ]
+
+    def merges(self, title: str) -> Sequence[Merge]:
+        return self._scan_of(title).merges
+
+    def rows(self, title: str) -> Iterator[Row]:
+        sheet, scan = self._book[title], self._scan_of(title)
+        # Some programs store 0 for every formula, and ask for them to be calculated on opening.
+        unknown = (scan.empty, scan.zero) if self._stale and not scan.calculated else (scan.empty,)
+        sheet.reset_dimensions()  # a wrongly recorded size would cut the table short
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            values = [None if cell.value is None else _value(cell) for cell in cells]
+            for formulas in unknown:
+                for column, formula in formulas.get(number, {}).items():
+                    values[column] = Uncalculated(formula)
+            yield number, values
+
+    def _scan_of(self, title: str) -> "_Scan":
+        return self._scans.get(self._book[title]._worksheet_path) or _Scan()
+
+
+def _value(cell: Any) -> Any:
+    value, (percent, digits) = cell.value, _shown_as(cell.number_format)
+    if percent and type(value) in (int, float, str):
+        return ShareText(value) if type(value) is str else Share(value)
+    return str(value).zfill(digits) if digits and type(value) is int and value >= 0 else value
+
+
+@cache
+def _shown_as(number_format: str) -> tuple[bool, int]:
+    """Whether a format shows percentages, and to how many digits it pads a whole number."""
+    percent = "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^\]]*\]', "", number_format)
+    return percent, len(number_format) if re.fullmatch("00+", number_format) else 0
+
+
+def _transitional(archive: zipfile.ZipFile) -> io.BytesIO:
+    """A strict workbook in the usual form, which differs in the addresses of its namespaces."""
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as copy:
+        for name in archive.namelist():
+            usual = rb"http://schemas.openxmlformats.org/\1/2006/"
+            part = _STRICT.sub(usual, archive.read(name))
+            copy.writestr(name, part.replace(b' conformance="strict"', b"", 1))
+    return stream
+
+
+@dataclass
+class _Scan:
+    merges: list[Merge] = field(default_factory=list)
+    empty: Formulas = field(default_factory=dict)  # formulas that have no value
+    zero: Formulas = field(default_factory=dict)  # and those whose value is 0
+    calculated: bool = False  # some formula has another value
+    cells: int = 0  # up to each row's last, as openpyxl makes them
+    last_row: int = 0
+
+    def add(self, xml: bytes, row_end: bytes) -> None:
+        for row in xml.split(row_end):
+            if last := _PLACE.match(row, max(row.rfind(b' r="'), 0)):
+                self.cells += column_index_from_string(last[1].decode())
+                self.last_row = max(self.last_row, int(last[2]))
+            else:
+                self.cells += row.count(row_end.replace(b"/", b"").replace(b"row>", b"c"))
+        for reference in _MERGE.findall(xml) if b"mergeCell" in xml else ():
+            left, top, right, bottom = range_boundaries(reference.decode())
+            self.merges.append(Merge(top, left - 1, bottom, right - 1))
+        for found in _FORMULA.finditer(xml) if b"f>" in xml else ():
+            self._add_formula(*found.groups())
+
+    def _add_formula(self, attributes: bytes, formula: bytes | None, value: bytes | None) -> None:
+        gave_no_text = value is not None and b't="str"' in attributes
+        if (value or gave_no_text) and value != b"0":
+            self.calculated = True
+        elif place := _PLACE.search(b" " + attributes):
+            row = (self.zero if value else self.empty).setdefault(int(place[2]), {})
+            written = html.unescape((formula or b"").decode(errors="replace")[:100]) or "…"
+            row[column_index_from_string(place[1].decode()) - 1] = f"={written}"
+
+
+def _scan(archive: zipfile.ZipFile, name: str, source: str) -> _Scan:
+    scan, rest, row_end = _Scan(), b"", b""
+    with archive.open(name) as stream:
+        while chunk := stream.read(_STEP):
+            if len(chunk) == _STEP and b"<" not in chunk:
+                raise too_long_cell(source)
+            if not row_end and (start := re.search(rb"<(\w+:)?sheetData", chunk[: 1 << 20])):
+                row_end = b"</" + (start[1] or b"") + b"row>"
+            if row_end:
+                whole, _, rest = (rest + chunk).rpartition(row_end)
+                scan.add(whole, row_end)
+            if len(rest) > _LONGEST_ROW:
+                raise too_many_columns(source)
+            if scan.cells + scan.last_row > limits.WORKBOOK_CELLS:
+                raise too_many_cells(source)
+    if row_end:
+        scan.add(rest, row_end)
+    return scan

@@ -1,0 +1,113 @@
+"""Rows beside the header that describe the columns: units, panels, accession numbers.
+
+Skipping a sample would be a silent loss, so a row counts only on positive signs that it is none.
+"""
+
+import re
+from collections.abc import Sequence
+
+from biocomb_cli.engine.data import MISSING
+from biocomb_cli.tables.cells.spelling import Vocabulary, normal_form
+from biocomb_cli.tables.grid.rows import (
+    Row,
+    filled,
+    has_digit,
+    is_blank,
+    names_in,
+    pattern_of,
+    spread,
+    text_at,
+)
+from biocomb_cli.tables.request import Request
+from biocomb_cli.text import fold
+
+_MOST = 30
+_USUAL = Vocabulary()
+_LABEL = re.compile(
+    r"(panel|assay|analyte|target|protein|gene|uniprot|olink|seq|soma|entrez|hmdb|kegg|test"
+    r"|variable)[ _]?(ids?|names?|symbol|code|version)?:?"
+    r"|(units?|einheit(en)?|unités?|unidad(es)?|(ref(erence|\.)?|normal) (range|interval)):?"
+)
+_AMOUNT = r"[kdcmμunpf]?(g|l|mol|eq|i?u|m|s|kat)"
+_UNIT = re.compile(
+    r"(?!n/[ad]\b|w/o\b)[(\[]?"
+    rf"((?=.*[^\W\d_]).*/ ?\S.*|%.*|{_AMOUNT}|years?|yrs?|days?|min|sec|mm ?hg|kpa|pp[mb]|°[cf]"
+    r"|a\.?u\.?|npx|rfu|mfi|od|ct|cq|(log\d* ?)?(ratio|index|score))[)\]]?"
+)
+
+
+def label_rows_below(names: Sequence[str], rows: Sequence[Row], request: Request) -> list[Row]:
+    body = [row for row in rows if not is_blank(row[1])]
+    wanted = {fold(name) for name in (*request.required, *request.optional)}
+    asked = [i for i, name in enumerate(map(fold, names)) if name in wanted]
+    measured = {fold(name) for name in request.markers}
+    if not any(fold(names[i]) in measured for i in asked):
+        asked = list(range(max([len(names), *(len(cells) for _, cells in body[:3])])))
+    found: list[Row] = []
+    for index, row in enumerate(body[:-1][:_MOST]):
+        later = [cells for _, cells in body[index + 1 :]]
+        if not _is_label_row(row[1], names, later[len(later) // 2 :][:20], spread(asked)):
+            break
+        found.append(row)
+    return found
+
+
+def label_rows_above(names: Sequence[str], rows: Sequence[Row]) -> list[Row]:
+    """The rows of words right above the header that span its columns, or name its nameless ones."""
+    found: list[Row] = []
+    nameless = {i for i, name in enumerate(names) if not name.strip()}
+    for row in rows[::-1][:_MOST]:
+        used = filled(names_in(row[1]))
+        spans = len(used) > 2 and len(used) >= 0.8 * len(filled(names))
+        if not (spans or (len(used) > 1 and nameless & set(used) and used[-1] < len(names))):
+            break
+        if any(_is_value(text_at(row[1], i)) for i in spread(used)):
+            break
+        found.append(row)
+    return found
+
+
+def _is_value(text: str) -> bool:
+    return (cell := _USUAL.read(text)) is not None and cell.status != MISSING
+
+
+def _is_label_row(
+    cells: Sequence[object], names: Sequence[str], data: Sequence[Sequence[object]], at: list[int]
+) -> bool:
+    """`data` are rows from further down, and `at` the columns to judge by."""
+    # A name that is merged over two rows stands in both.
+    own = {i: text for i in (0, *at) if (text := text_at(cells, i)) and text != text_at(names, i)}
+    if any(_is_value(text) for i, text in own.items() if i in at):
+        return False
+    columns = {i: [text for row in data if (text := text_at(row, i))] for i in own}
+    numeric = {i for i, texts in columns.items() if any(map(_is_value, texts))}
+    if not own or (_LABEL.fullmatch(normal_form(own.get(0, ""))) and own[0] not in columns[0]):
+        return bool(numeric) or (not own and not is_blank([text_at(cells, i) for i in at]))
+    words = {i: normal_form(t) for i, t in own.items() if i in numeric and not _USUAL.read(t)}
+    if not words or any(
+        _fits(text, columns[i]) for i, text in own.items() if i in at or i not in numeric
+    ):
+        return False
+    units = sum(bool(_UNIT.fullmatch(word)) for word in words.values() if len(word) < 40)
+    return 2 * units >= len(words) or (
+        len(set(words.values())) > 1 and _has_no_id(cells, names, data)
+    )
+
+
+def _fits(text: str, column: Sequence[str]) -> bool:
+    """Whether a cell is like those of the samples below it."""
+    if _USUAL.read(text):  # a dash where there is no unit
+        return False
+    return fold(text) in map(fold, column) or (
+        has_digit(text) and pattern_of(text) in map(pattern_of, column)
+    )
+
+
+def _has_no_id(
+    cells: Sequence[object], names: Sequence[str], data: Sequence[Sequence[object]]
+) -> bool:
+    """Whether the first column names every sample, but not this row."""
+    ids, own = [text_at(row, 0) for row in data], text_at(cells, 0)
+    if not all(ids) or any(_is_value(text) and not text.isdigit() for text in ids):
+        return False
+    return own in ("", text_at(names, 0)) or (all(map(has_digit, ids)) and not has_digit(own))

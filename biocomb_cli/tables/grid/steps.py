@@ -1,0 +1,102 @@
+"""From a grid to a table: choose the block, turn it, find the header, gather the rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from biocomb_cli.tables.cells.decimal_mark import agreed_mark
+from biocomb_cli.tables.grid.adat import adat_header, is_adat
+from biocomb_cli.tables.grid.blocks import choose_block, is_data_type
+from biocomb_cli.tables.grid.body import Body, HeaderRepeated, Shape, gather
+from biocomb_cli.tables.grid.header import Header, find_names, read_header
+from biocomb_cli.tables.grid.rows import Grid, Row, is_blank
+from biocomb_cli.tables.grid.transposing import is_upright, names_down, transpose
+from biocomb_cli.tables.request import ColumnsNotFound, Request
+from biocomb_cli.tables.table import Table
+
+HeaderRow = int | str | None  # a number, "none", or nothing given
+
+
+@dataclass(frozen=True)
+class Shortcuts:
+    """What a format can do better than the general steps."""
+
+    header: Callable[[Grid, HeaderRow, Request], Header] = read_header
+    # The body of a whole file, given its first rows; None if it is not regular enough.
+    body: Callable[[Shape, list[Row]], Body | None] = lambda shape, start: None
+
+
+_GENERAL = Shortcuts()
+
+
+def table_of(
+    grid: Grid, given: HeaderRow, request: Request, shortcuts: Shortcuts = _GENERAL
+) -> Table:
+    if is_adat(grid):
+        return _below(grid, adat_header(grid, request), request, _GENERAL)
+    part = grid
+    if any(is_data_type(cells) for _, cells in grid.sample) or (
+        request.block and _has_title(grid, request)
+    ):
+        part = choose_block(grid, request)
+    try:
+        return _of_block(part, given, request, shortcuts, whole=part is grid)
+    except HeaderRepeated:
+        if part is not grid or (part := choose_block(grid, request)) is grid:
+            raise
+    return _of_block(part, given, request, shortcuts, whole=False)
+
+
+def _has_title(grid: Grid, request: Request) -> bool:
+    found = find_names(grid.sample, request)
+    return not all(is_blank(cells) for _, cells in grid.sample[: found.place if found else 0])
+
+
+def _of_block(
+    grid: Grid, given: HeaderRow, request: Request, shortcuts: Shortcuts, whole: bool
+) -> Table:
+    if isinstance(given, int) and given > 1:
+        grid = grid.between(given)
+    if request.transposed and not is_upright(grid, request):
+        grid, given, shortcuts = transpose(grid, given == "none"), None, _GENERAL
+    header = shortcuts.header(grid, given, request)
+    return _below(grid, header, request, shortcuts if whole else _GENERAL)
+
+
+def _below(grid: Grid, header: Header, request: Request, shortcuts: Shortcuts) -> Table:
+    shape = _shape(grid, header, request)
+    start = [row for row in grid.sample if row[0] > header.last and not is_blank(row[1])]
+    body = (shortcuts.body(shape, start) if start else None) or gather(
+        (row for row in grid.rows() if row[0] > header.last), shape
+    )
+    return Table(
+        grid.name,
+        body.columns,
+        body.row_numbers,
+        {**grid.detected, "header_row": header.row},
+        grid.sha256,
+        (*grid.notices, *body.notices),
+        decimal_hint(start),
+        (*grid.steps, *header.steps),
+        tuple(header.names),
+        body.summary_rows,
+        grid.transposed,
+        request.repeated(header.names),
+    )
+
+
+def decimal_hint(start: list[Row]) -> str | None:
+    return agreed_mark(
+        [[c if isinstance(c, str) else "" for c in cells[:200]] for _, cells in start[:50]]
+    )
+
+
+def _shape(grid: Grid, header: Header, request: Request) -> Shape:
+    try:
+        positions = request.locate(header.names, grid.name, header.others)
+    except ColumnsNotFound as error:
+        found = len(request.required) - len(error.missing)
+        if grid.transposed or names_down(grid.sample, request) <= max(found, 1):
+            raise
+        hint = " If each of the file's columns is a sample, set data.transposed to true."
+        raise ColumnsNotFound(f"{error}{hint}", error.missing) from None
+    return Shape(grid, header.names, positions, request.numeric(positions))

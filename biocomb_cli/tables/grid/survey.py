@@ -1,0 +1,81 @@
+"""Recognising the layouts that a config has to name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from biocomb_cli.tables.cells.spelling import Vocabulary
+from biocomb_cli.tables.grid.adat import is_adat
+from biocomb_cli.tables.grid.blocks import SeveralBlocks, choose_block, is_data_type
+from biocomb_cli.tables.grid.header import find_names, full_rows
+from biocomb_cli.tables.grid.rows import (
+    Grid,
+    Row,
+    filled,
+    has_digit,
+    is_number,
+    pattern_of,
+    spread,
+    text_at,
+)
+from biocomb_cli.tables.grid.transposing import looks_transposed
+from biocomb_cli.tables.request import Request
+
+
+@dataclass(frozen=True)
+class Survey:
+    blocks: tuple[str, ...] = ()  # the names that data.block takes, if there are several tables
+    transposed: bool = False
+    headerless: bool = False
+
+
+def survey_grid(grid: Grid, given: int | str | None, may_repeat: Callable[[str], bool]) -> Survey:
+    """`may_repeat` saves a pass over a large file whose header cannot come again."""
+    if is_adat(grid):
+        return Survey()
+    typed = any(is_data_type(cells) for _, cells in grid.sample)
+    grid = grid.between(given) if isinstance(given, int) and not typed else grid
+    if not (found := find_names(grid.sample, Request())):
+        return Survey()
+    names = grid.sample[found.place][1]
+    if not typed and not given and _looks_headerless(grid.sample):
+        return Survey(headerless=True)
+    if typed or (given != "none" and _comes_again(grid, names, may_repeat)):
+        try:
+            choose_block(grid, Request())
+        except SeveralBlocks as error:
+            return Survey(blocks=error.blocks)
+    return Survey(transposed=not typed and looks_transposed(grid.sample))
+
+
+def _comes_again(grid: Grid, names: Sequence[Any], may_repeat: Callable[[str], bool]) -> bool:
+    texts = {i: text_at(names, i) for i in filled(names)[:20]}
+    if len(texts) < 2 or not all(map(may_repeat, texts.values())):
+        return False
+    places = (
+        place
+        for place, (_, cells) in enumerate(grid.rows())
+        if all(text_at(cells, i) == text for i, text in texts.items())
+    )
+    return any(later > earlier + 1 for earlier, later in pairwise(places))
+
+
+def _looks_headerless(sample: Sequence[Row]) -> bool:
+    """Whether the table's first row is like those below it in every column."""
+    rows = [sample[place][1] for place in full_rows(sample)]
+    if len(rows) < 3:
+        return False
+    numbers, read = 0, Vocabulary().read
+    for position in spread(range(len(rows[0]))):
+        first, *rest = (text_at(cells, position) for cells in rows)
+        rest = list(filter(None, rest))
+        if 2 * sum(map(is_number, rest)) > len(rest):
+            if not read(first):
+                return False
+            numbers += is_number(first)
+        elif first and len(set(rest)) < len(rest) / 3 and first not in rest:
+            return False  # not among the column's labels
+        elif rest and all(map(has_digit, rest)) and pattern_of(first) not in map(pattern_of, rest):
+            return False
+    return numbers > 0
