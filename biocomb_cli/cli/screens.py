@@ -13,6 +13,7 @@ from rich.text import Text
 
 from biocomb_cli.cli.streams import emit, has_color, is_terminal
 from biocomb_cli.report import formula, wording
+from biocomb_cli.report.evidence.words import terminal_lines
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.comparison import Comparison
 from biocomb_cli.results.run import Inspection, Run
@@ -97,6 +98,8 @@ def _model(screen: _Screen, result: Assessment) -> None:
     screen.line(f"Positive if {subject} > {threshold} ({wording.threshold_in_words(result.model)})")
     for step in formula.steps_in_words(result):
         screen.line(step)
+    for line in terminal_lines(result.evidence, wording.sample_titles(result.plan)):
+        screen.line(line)
     if result.panel:
         screen.line(wording.panel_in_words(result))
     if result.printed is None:
@@ -127,6 +130,8 @@ def _comparison(screen: _Screen, result: Comparison) -> None:
 def _check(screen: _Screen, result: Inspection) -> None:
     detected = ", ".join(f"{key} {value!r}" for key, value in result.data.detected.items())
     screen.line(f"Read as: {detected}")
+    for step in result.data.steps:
+        screen.line(f"  {step}")
     rows = [
         [
             name,
@@ -141,6 +146,10 @@ def _check(screen: _Screen, result: Inspection) -> None:
         ["Marker", "Rows", "Least", "Median", "Most", "Missing", "Below", "Above", "AUC"], rows
     )
     screen.rest(len(result.markers) - _MOST_CHECKED, "the output of --json")
+    for name, marker in result.markers.items():
+        if marker.levels:
+            levels = [f"{level} {rows:,}" for level, rows in marker.levels.items()]
+            screen.line(f"Levels of {name}: {wording.some_of(levels, _MOST_ROWS)}")
     if result.centers:
         rows = [[name, f"{n.cases:,}", f"{n.controls:,}"] for name, n in result.centers.items()]
         screen.table(["Centre", "Cases", "Controls"], rows)

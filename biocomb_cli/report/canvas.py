@@ -69,13 +69,18 @@ def styled() -> Iterator[None]:
 
 
 def new_figure(height: float, panels: int = 1) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(WIDTH, height), dpi=_POINTS_PER_INCH)
-    return figure, figure.subplots(panels, sharex=True)
+    figure, grid = grid_figure(height, panels, 1, share_x=True)
+    return figure, grid[0, 0] if panels == 1 else grid[:, 0]
 
 
-def grid_figure(height: float, rows: int, columns: int) -> tuple[Figure, Any]:
+def grid_figure(
+    height: float, rows: int, columns: int, share_x: bool = False
+) -> tuple[Figure, Any]:
     figure = Figure(figsize=(WIDTH, height), dpi=_POINTS_PER_INCH)
-    return figure, figure.subplots(rows, columns, squeeze=False)
+    grid = figure.subplots(rows, columns, sharex=share_x, squeeze=False)
+    for axes in grid.flat:  # ticks that followed the axes' size would change after the layout
+        axes.locator_params(nbins=6 if rows * columns == 1 else 4)
+    return figure, grid
 
 
 def finish(figure: Figure, name: str, title: str, caption: str) -> Drawing:

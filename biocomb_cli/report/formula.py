@@ -8,14 +8,14 @@ from biocomb_cli.engine.terms.curves import Curve
 from biocomb_cli.engine.terms.stand_ins import DIVISORS, Measurement
 from biocomb_cli.engine.terms.term import Term
 from biocomb_cli.model.model import Model
-from biocomb_cli.report.wording import Table, exact, fixed, joined, some_of
+from biocomb_cli.report.wording import Table, exact, fixed, joined, significant, some_of
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.score.printed import to_digits
 from biocomb_cli.results.score.terms import by_importance
 from biocomb_cli.text import count
 
 MOST_TERMS = 60  # a rule with more is not worked by hand
-_LEADING_TERMS = 10
+_LEADING_TERMS, _MOST_TABULATED = 10, 20
 _DIGITS_BESIDE_CURVES = 12
 _SIGNS = {"ratio": "/", "product": "×", "difference": "-"}
 _FUNCTIONS = {"log": "ln"}
@@ -27,8 +27,7 @@ def formula_terms(result: Assessment) -> list[str]:
     printed, model = result.printed, result.model
     if printed is None:
         markers = count(len(model.scorer.preprocessor.markers), "marker")
-        intercept = exact(to_digits(model.scorer.raw_intercept, 4))
-        return [intercept, f"+ the points of {markers}", "(exact in curves.csv)"]
+        return [exact(result.shown_intercept), f"+ the points of {markers}", "(in curves.csv)"]
     terms = [*result.terms, *result.covariates]
     shown = terms if len(terms) <= MOST_TERMS else by_importance(result.terms)[:_LEADING_TERMS]
     parts = [exact(printed.raw_intercept)] if printed.raw_intercept else []
@@ -183,6 +182,20 @@ def curve_table(result: Assessment, most: int) -> Table:
         if (curve := scorer.curve_of(places[each.name]))
     ]
     return ["Marker", "Importance", "Points", "As it rises, points"], rows
+
+
+def knot_table(result: Assessment) -> Table:
+    """Each marker's points where its line bends; nothing for a score too large to read."""
+    scorer, rows = result.model.scorer, []
+    adjusted = scorer.preprocessor.adjustment is not None
+    for index in result.model.term_order if 0 < len(scorer.curves) <= _MOST_TABULATED else ():
+        if len(scorer.terms) <= MOST_TERMS and (curve := scorer.curve_of(index)):
+            term = scorer.terms[index]
+            values = curve.knots if adjusted else term.untransformed(curve.knots)
+            pairs = zip(values.tolist(), curve.points.tolist(), strict=True)
+            bends = "; ".join(f"{significant(x)}:\u00a0{fixed(points)}" for x, points in pairs)
+            rows.append([term.name, term_in_words(term, 4), bends])
+    return ["Marker", "Straight in", "Residual: points" if adjusted else "Value: points"], rows
 
 
 def _course(curve: Curve) -> tuple[str, str]:

@@ -1,8 +1,9 @@
 """A methods paragraph for a manuscript. Each step of a run says what it really did."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from biocomb_cli.report import preprocessing_words, wording
+from biocomb_cli.report.evidence.words import methods_sentences
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.comparison import Comparison
 from biocomb_cli.results.measured import Measured
@@ -12,13 +13,13 @@ from biocomb_cli.text import count
 _REFITTING = "with the variance raised for the spread between the refitted models"
 
 
-def methods_paragraph(result: Assessment | Comparison, more: Sequence[str] = ()) -> str:
-    """`more` holds the sentences of further steps, which follow those on the threshold."""
-    parts = [*_subjects(result.data)]
+def methods_paragraph(result: Assessment | Comparison) -> str:
+    parts = [f"We analysed {_people(result.data)}.", *result.data.steps]
     if isinstance(result, Comparison):
         parts += [*preprocessing_words.of_entries(result), *_comparison(result)]
     else:
-        parts += [*preprocessing_words.of_model(result), *_score(result), _threshold(result), *more]
+        parts += [*_origin(result), *preprocessing_words.of_model(result), *_score(result)]
+        parts += [_threshold(result), *methods_sentences(result.evidence)]
         parts += [*_validation(result), *_intervals(result)]
     version, seed = result.provenance.version, result.provenance.seed
     return " ".join([*parts, f"All analyses used biocomb {version} with the seed {seed}."])
@@ -33,13 +34,12 @@ def _people(data: Account) -> str:
     return f"{classes}{subjects}{centers}{left_out}"
 
 
-def _subjects(data: Account) -> Iterator[str]:
-    yield f"We analysed {_people(data)}."
-
-
-def _score(result: Assessment) -> Iterator[str]:
-    model, trained, method = result.model, result.trained, result.model.fitted_method
-    if trained and model.panel and (plan := trained.fitted.panel):
+def _origin(result: Assessment) -> Iterator[str]:
+    """Where the markers of the score came from."""
+    model, trained = result.model, result.trained
+    if trained is None:
+        yield "We applied an existing score, with its preprocessing and threshold unchanged."
+    elif model.panel and (plan := trained.fitted.panel):
         kept = f", beside {', '.join(model.panel.keep)}," if model.panel.keep else ""
         budget = f" within a budget of {plan.budget:g}" if plan.budget is not None else ""
         yield (
@@ -47,6 +47,10 @@ def _score(result: Assessment) -> Iterator[str]:
             f"{wording.some_of(model.panel.added, 20)} from "
             f"{count(len(plan.screening.plans) - len(plan.keep), 'candidate')}{budget}."
         )
+
+
+def _score(result: Assessment) -> Iterator[str]:
+    model, trained, method = result.model, result.trained, result.model.fitted_method
     subject = "Each marker's points" if model.scorer.curves else "The coefficients of the score"
     cited = f" ({method.citation})" if method.citation else ""
     yield f"{subject} {'were' if trained else 'had been'} {method.describe()}{cited}."

@@ -4,6 +4,7 @@ import numpy as np
 
 from biocomb_cli.report import canvas, wording
 from biocomb_cli.report.canvas import BLUE, FAINT, SAMPLE_STYLES, VERMILION, Drawing
+from biocomb_cli.report.evidence.figures import shade_zones
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.figure_data import marker_curves, score_histogram
 from biocomb_cli.results.score.terms import leading
@@ -35,8 +36,8 @@ def roc_curves(result: Assessment) -> Drawing:
         axes.plot(*point, "o", label=None if curve else name, **marker)
     canvas.legend_below(figure, axes)
     caption = (
-        f"ROC curves of the score, with a dot for the rates at the threshold. {alone}'s "
-        f"own curve ({wording.sample_title(result.scored.name, result.plan).lower()}) is faint behind them, "
+        f"ROC curves of the score, with a dot for the rates at the threshold. {alone}'s own curve "
+        f"({wording.sample_title(result.scored.name, result.plan).lower()}) is faint behind them, "
         f"and the range {result.targets.area} is shaded."
     )
     if any("indeterminate" in sample.metrics for sample in result.samples):
@@ -56,11 +57,12 @@ def score_distributions(result: Assessment) -> Drawing:
     axes.axvline(result.model.threshold, color="black", linewidth=1.2, label="Threshold")
     title = wording.sample_title(result.scored.name, result.plan).lower()
     axes.set(xlabel="Score", ylabel="Share of the class (%)", ylim=(0, None))
-    axes.locator_params(axis="x", nbins=6)
+    zones = shade_zones(axes, result.evidence)
     canvas.legend_below(figure, axes, columns=3)
     caption = (
         f"Scores of cases and controls ({title}), "
         f"with the threshold at {wording.exact(result.shown_threshold)}."
+        + zones
         + " The outermost bins also hold the scores beyond them." * shown.clipped
         + " Censored values are put at their limits." * result.method.decides_on_bounds
     )

@@ -14,6 +14,8 @@ from biocomb_cli.report.answers import Answers, share
 from biocomb_cli.report.canvas import Drawing
 from biocomb_cli.report.center_figures import center_figures
 from biocomb_cli.report.comparison_figures import comparison_figures
+from biocomb_cli.report.evidence.figures import evidence_figures
+from biocomb_cli.report.evidence.tables import page_tables
 from biocomb_cli.report.manuscript import methods_paragraph
 from biocomb_cli.report.npi_figures import npi_figures
 from biocomb_cli.report.panel_figures import panel_figures
@@ -67,6 +69,7 @@ def _drawings(result: Assessment | Comparison) -> list[Drawing]:
         model_figures.score_distributions(result),
         *score_figures(result),
         *panel_figures(result),
+        *evidence_figures(result.evidence, wording.sample_titles(result.plan)),
         *npi_figures(result),
         *center_figures(result),
     ]
@@ -79,6 +82,8 @@ def _of_model(result: Assessment) -> dict[str, Any]:
         "steps": list(formula.steps_in_words(result)),
         "terms": _terms(result),
         "more_terms": wording.only_the_first(_MOST_ROWS, len(result.terms)),
+        "knots": formula.knot_table(result),
+        "evidence": list(page_tables(result.evidence, wording.sample_titles(result.plan))),
         "thresholds": _thresholds(result),
     }
 

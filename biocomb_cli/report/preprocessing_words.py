@@ -29,8 +29,6 @@ _STAND_INS = {
 
 def of_model(result: Assessment) -> Iterator[str]:
     model, terms = result.model, result.model.scorer.terms
-    if result.trained is None:
-        yield "We applied an existing score, with its preprocessing and threshold unchanged."
     yield from _cells(result.data, model.layout, model.fitted_method.decides_on_bounds)
     yield from _made(model)
     transforms = _transforms((t.marker, t.transform) for t in terms if t.level is None)
@@ -77,7 +75,7 @@ def of_entries(result: Comparison) -> Iterator[str]:
 
 def _cells(account: Account, layout: Layout, as_intervals: bool) -> Iterator[str]:
     """Rows that were left out for such cells are counted among the subjects, and not here."""
-    if imputed := sum(account.missing.values()) * (layout.missing == "median"):
+    if imputed := sum(account.imputed.values()):
         treatment = "were replaced by the training median of both classes together"
         treatment = "were taken as unbounded intervals" if as_intervals else treatment
         yield f"Missing values ({count(imputed, 'cell')}) {treatment}."

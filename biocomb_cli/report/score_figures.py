@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from biocomb_cli.report import canvas, wording
 from biocomb_cli.report.canvas import BLUE, GREY, VERMILION, Drawing
@@ -94,8 +94,9 @@ def _draw_marker(axes: Any, marker: MarkerPoints, span: float, letters: int) -> 
         heights = np.concatenate(([0], shares.repeat(2), [0])) * unit + bottom
         axes.fill(spread.edges.repeat(2), heights, color=color, alpha=0.4, linewidth=0, label=name)
     axes.set_ylim(bottom, top)
-    axes.locator_params(nbins=3)
-    axes.set_yticks([tick for tick in axes.get_yticks() if floor <= tick <= top])
+    axes.locator_params(axis="x", nbins=3)
+    ticks = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(floor, top))
+    axes.set_yticks(ticks[(floor <= ticks) & (ticks <= top)])
     axes.set_xlabel(canvas.label(marker.marker, letters, lines=2), fontsize=9, labelpad=2)
     _value_axis(axes, marker, letters)
     axes.tick_params(labelsize=8, length=2, pad=2)

@@ -103,6 +103,10 @@ def sample_title(sample: str, plan: Plan) -> str:
     return titles.get(plan.scheme) or f"{plan.size}-fold validation"
 
 
+def sample_titles(plan: Plan) -> dict[str, str]:
+    return {name: sample_title(name, plan) for name in ("train", "cv", "test")}
+
+
 def validation_in_words(plan: Plan) -> str:
     if plan.scheme == "kfold":
         repeats = f", repeated {len(plan.folds)} times" if len(plan.folds) > 1 else ""
@@ -179,10 +183,10 @@ def panel_in_words(result: Assessment) -> str:
         return f"{text}: there is no held-out figure to set against all {candidates}."
     method = found.all_markers_method
     other = f" under {method.name}" * (method != result.model.fitted_method)
+    own, whole = fixed(found.own.value), fixed(found.all_markers.value)
     return (
-        f"{text}: held-out {metric_label(found.metric, result.targets)} {fixed(found.own.value)} "
-        f"against {fixed(found.all_markers.value)} with all {candidates}{other}, a difference of "
-        f"{with_interval(found.difference)}."
+        f"{text}: held-out {metric_label(found.metric, result.targets)} is {own} against {whole} "
+        f"with all {candidates}{other}, a difference of {with_interval(found.difference)}."
     )
 
 

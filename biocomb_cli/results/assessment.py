@@ -15,11 +15,12 @@ from biocomb_cli.errors import Notice
 from biocomb_cli.model.model import Model
 from biocomb_cli.results import warnings
 from biocomb_cli.results.cutoffs import Cutoff, cutoffs_in, rounded_thresholds
+from biocomb_cli.results.evidence.evidence import Evidence
 from biocomb_cli.results.measured import Measured
 from biocomb_cli.results.panel import PanelFindings
 from biocomb_cli.results.requirements import Outcome, Requirement
 from biocomb_cli.results.run import Run
-from biocomb_cli.results.score.printed import Printed, printed_rule
+from biocomb_cli.results.score.printed import Cut, Printed, intercept_beside_curves, printed_rule
 from biocomb_cli.results.score.terms import Weighted, covariates_of, terms_of
 
 
@@ -94,7 +95,22 @@ class Assessment(Run):
 
     @cached_property
     def printed(self) -> Printed | None:
-        return printed_rule(self.model, self.samples, self.threshold_rounded)
+        return printed_rule(self.model, self.samples, self._cuts)
+
+    @property
+    def shown_intercept(self) -> float:
+        if self.printed:
+            return self.printed.raw_intercept
+        return intercept_beside_curves(self.model, self.samples, self._cuts)
+
+    @property
+    def _cuts(self) -> list[Cut]:
+        """The threshold, and then any zones' cut-offs."""
+        cuts = [Cut(self.model.threshold, self.threshold_rounded)]
+        if zones := self.model.zones:
+            short = self.evidence.rounded_zones
+            cuts += [Cut(zones.low, short.low), Cut(zones.high, short.high)]
+        return cuts
 
     @property
     def shown_threshold(self) -> float:
@@ -128,10 +144,12 @@ class Assessment(Run):
         return find_bounds(model.scorer, upward, first.name, first.data, details.get("optima", {}))
 
     @cached_property
-    def warnings(self) -> tuple[Notice, ...]:
-        return tuple(dict.fromkeys((*self.notices, *self._doubts())))
+    def evidence(self) -> Evidence:
+        return Evidence(self.model, self.samples)
 
     def _doubts(self) -> Iterator[Notice]:
+        yield from super()._doubts()
+        yield from self.evidence.notices()
         for find in (warnings.doubtful_figures, warnings.split_ties):
             for sample in self.samples:
                 yield from find(self.model, sample)

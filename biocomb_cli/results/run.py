@@ -2,7 +2,7 @@
 
 import hashlib
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,8 +16,9 @@ from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.targets import Targets
 from biocomb_cli.engine.validation.validate import Plan
 from biocomb_cli.errors import Notice
-from biocomb_cli.tables.account import Account
-from biocomb_cli.tables.description import Checked, ClassCounts, MarkerDescription
+from biocomb_cli.results.evidence.targets import fpr_too_high
+from biocomb_cli.tables.account import Account, ClassCounts
+from biocomb_cli.tables.description import Checked, MarkerDescription
 
 _NO_PLAN = Plan("none", 0)
 
@@ -66,7 +67,12 @@ class Run:
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
         """The notices, each once."""
-        return tuple(dict.fromkeys(self.notices))
+        return tuple(dict.fromkeys((*self.notices, *self._doubts())))
+
+    def _doubts(self) -> Iterator[Notice]:
+        """The warnings that follow from the result itself."""
+        if self.config:
+            yield from fpr_too_high(self.method, self.targets)
 
 
 @dataclass(frozen=True, kw_only=True)

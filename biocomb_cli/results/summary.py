@@ -12,6 +12,7 @@ from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.comparison import Comparison
 from biocomb_cli.results.run import Inspection, Run
 from biocomb_cli.results.tabulation import standing_row
+from biocomb_cli.tables.description import MarkerDescription
 
 FORMAT_VERSION = 1
 Record = dict[str, Any]
@@ -128,6 +129,8 @@ def _extras(result: Assessment) -> Record:
         }
     if zones := model.zones:
         extras["zones"] = {"low": zones.low, "high": zones.high}
+    if calibration := model.calibration:
+        extras["risk"] = {"kind": model.risk, **vars(calibration)}
     return extras
 
 
@@ -204,8 +207,12 @@ def _comparison(result: Comparison) -> Record:
 def _inspection(result: Inspection) -> Record:
     return {
         "data": result.data.record(),
-        "markers": {name: vars(marker) for name, marker in result.markers.items()},
+        "markers": {name: _marker(marker) for name, marker in result.markers.items()},
         "centers": {name: vars(counts) for name, counts in result.centers.items()},
         "validation": _validation(result),
         **({"test_data": result.test_data.record()} if result.test_data else {}),
     }
+
+
+def _marker(marker: MarkerDescription) -> Record:
+    return {key: x for key, x in vars(marker).items() if key != "levels" or x is not None}

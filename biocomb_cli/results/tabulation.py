@@ -13,6 +13,7 @@ from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.columns import as_columns, stacked
 from biocomb_cli.results.comparison import Comparison, Standing
 from biocomb_cli.results.cutoffs import Cutoff
+from biocomb_cli.results.evidence.tables import evidence_tables
 from biocomb_cli.results.measured import Measured
 from biocomb_cli.results.score import tables as score
 
@@ -48,6 +49,7 @@ def _of_model(result: Assessment) -> dict[str, Columns]:
         tables["adjustment"] = score.adjustment_table(result.model)
     if result.panel:
         tables |= result.panel.tables()
+    tables |= evidence_tables(result.evidence)
     if result.bounds:
         tables |= _of_bounds(result.bounds, result.bounded)
     return tables | dict(result.trained.solution.tables if result.trained else {})

@@ -42,7 +42,8 @@ def evaluate(
             "There is nothing to evaluate on. Give DATA, or a config that has data.test."
         )
     allow_other = loaded.leaves_out_other_labels or layout.control != loaded.layout.control
-    study = study or new_study(data, layout, dialect, loaded.domains, allow_other)
+    bounded = loaded.scorer.decides_on_bounds
+    study = study or new_study(data, layout, dialect, loaded.domains, allow_other, bounded)
     findings = Assessment(
         command="evaluate",
         method=loaded.method,
@@ -53,7 +54,9 @@ def evaluate(
         model=loaded,
         samples=[Measured.of("test", loaded, study.data)],
     )
-    return Result(findings, paths_among(data, *loaded.files))
+    return Result(
+        findings, paths_among(data, dialect.join.path if dialect.join else None, *loaded.files)
+    )
 
 
 def new_data_notices(model: Model, study: Study) -> Iterator[Notice]:

@@ -32,12 +32,23 @@ class Printed:
     constant_digits: int
 
 
+@dataclass(frozen=True)
+class Cut:
+    """A cut-off on the score, and the form in which it is shown."""
+
+    exact: float
+    short: float
+
+    def is_kept(self, by_hand: Floats, scores: Floats) -> bool:
+        return np.array_equal(by_hand > self.short, scores > self.exact)
+
+
 def to_digits(value: float, digits: int) -> float:
     return float(f"{value:.{min(digits, _ALL_DIGITS)}g}") + 0.0
 
 
-def printed_rule(model: Model, samples: Sequence[Measured], threshold: float) -> Printed | None:
-    """None for a score with curves. `threshold` is the short form to keep, where that can be."""
+def printed_rule(model: Model, samples: Sequence[Measured], cuts: Sequence[Cut]) -> Printed | None:
+    """None for a score with curves. Of the cuts only the first, the threshold, may change."""
     if model.scorer.curves:
         return None
     rows = [(m.data.cells, m.sample.scores) for m in samples if m.sample and m.has_own_scores]
@@ -52,13 +63,28 @@ def printed_rule(model: Model, samples: Sequence[Measured], threshold: float) ->
         short = whole if typed else _rounded(whole, digits)
         # A reader may take the constants from the print, or in full from the tables.
         readings = [short, *_with_rounded_constants(short, digits + _SPARE_DIGITS)]
-        low, high = _room(readings, nearest, model.threshold, drift)
+        low, high = _room(readings, nearest, cuts, drift)
         if low < high and large:
-            low, high = _room(readings, rows, model.threshold, np.inf)
-        for candidate in _candidates(model, threshold, digits):
+            low, high = _room(readings, rows, cuts, np.inf)
+        for candidate in _candidates(model, cuts[0].short, digits):
             if low < candidate < high:
                 return _printed(model, short, candidate, digits + _SPARE_DIGITS)
     return _printed(model, whole, model.threshold, _ALL_DIGITS)
+
+
+def intercept_beside_curves(
+    model: Model, samples: Sequence[Measured], cuts: Sequence[Cut]
+) -> float:
+    """The curves are given in full, so a short intercept moves every score alike."""
+    exact = model.scorer.raw_intercept
+    scores = np.concatenate(
+        [m.sample.scores.plain for m in samples if m.sample and m.has_own_scores]
+    )
+    for digits in range(_FEWEST_DIGITS, _ALL_DIGITS):
+        short = to_digits(exact, digits)
+        if all(cut.is_kept(scores + (short - exact), scores) for cut in cuts):
+            return short
+    return exact
 
 
 def _nearest(cells: Cells, scores: Scores, threshold: float) -> tuple[Cells, Scores]:
@@ -106,24 +132,24 @@ def _with_rounded_constants(scorer: Scorer, digits: int) -> Iterator[Scorer]:
 
 
 def _room(
-    readings: Sequence[Scorer], rows: Sequence[tuple[Cells, Scores]], threshold: float, drift: float
+    readings: Sequence[Scorer],
+    rows: Sequence[tuple[Cells, Scores]],
+    cuts: Sequence[Cut],
+    drift: float,
 ) -> tuple[float, float]:
     """Where a threshold gives the model's decisions, however a reader's sums are rounded."""
-    low, high = -np.inf, np.inf
+    low, high, threshold = -np.inf, np.inf, cuts[0].exact
     for reading in readings:
         for cells, scores in rows:
             by_hand = reading.score(cells)
-            if not np.median(np.abs(by_hand.plain - scores.plain)) <= drift:
+            close = np.median(np.abs(by_hand.plain - scores.plain)) <= drift
+            if not close or not all(cut.is_kept(by_hand.plain, scores.plain) for cut in cuts[1:]):
                 return 0.0, 0.0
-            slack = 1e-13 * (abs(reading.intercept) + _typical_size(by_hand.plain))
+            slack = 1e-13 * (abs(reading.intercept) + float(np.abs(by_hand.plain).mean()))
             for own, true in zip(by_hand.deciding, scores.deciding, strict=True):
                 low = max(low, own[true <= threshold].max(initial=-np.inf) + slack)
                 high = min(high, own[true > threshold].min(initial=np.inf) - slack)
     return low, high
-
-
-def _typical_size(scores: Floats) -> float:
-    return float(np.abs(scores).mean())
 
 
 def _candidates(model: Model, short: float, digits: int) -> Iterator[float]:
