@@ -30,7 +30,8 @@ ReadingSettings = Annotated[
     Option(
         "--set",
         metavar="KEY=VALUE",
-        help="Say how DATA is read, as in data.decimal=, or data.sheet=2. Repeatable.",
+        help="Say how DATA is read, as in data.sheet=2, data.decimal=, or data.where=null. "
+        "Repeatable.",
     ),
 ]
 Folder = Annotated[

@@ -99,6 +99,16 @@ def test_predict_keeps_every_row_in_its_place(biocomb):
     assert Path("scores.csv").read_text() == ran.out
 
 
+def test_predict_does_not_overwrite_a_joined_file(biocomb, model):
+    frame = samples.pima(PIMA_TEST).rename_axis("key")
+    frame[["glu"]].to_csv("assay.csv")
+    frame.drop(columns="glu").to_csv("clinic.csv")
+    command = "predict", model, "assay.csv", "--set", "data.join={path: clinic.csv, by: key}"
+    ran = biocomb(*command, "--out", "clinic.csv")
+    assert (ran.code, "is an input of this run" in ran.err) == (1, True)
+    assert biocomb(*command).out == biocomb("predict", model, PIMA_TEST).out
+
+
 def test_one_marker_keeps_an_empty_row_and_a_last_word(biocomb):
     biocomb("fit", pima_config(markers=["glu"]))
     ran = biocomb("predict", "study.yaml", "-", stdin=b"glu\n190,5\n\n80\n<LOD\n")

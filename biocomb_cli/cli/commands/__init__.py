@@ -1,11 +1,12 @@
 """The commands. Each imports what it needs when it runs, so that `--help` stays quick."""
 
-from biocomb_cli.cli.commands import analysis, init, predict, simulate
+from biocomb_cli.cli.commands import analysis, export, init, predict, simulate
 
 ALL = (
     analysis.fit,
     analysis.evaluate,
     predict.predict,
+    export.export,
     analysis.compare,
     init.init,
     analysis.check,

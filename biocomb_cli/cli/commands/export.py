@@ -1,0 +1,31 @@
+"""`biocomb export`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from biocomb_cli.cli import options as o
+from biocomb_cli.cli.streams import complain, write_out
+
+
+def export(
+    model: o.ModelPath,
+    language: Annotated[str, Option("--as", metavar="LANGUAGE", help="python, r, sql or excel.")],
+    out: o.File = None,
+    debug: o.Debug = False,
+) -> None:
+    """Print a model's whole rule, for use without biocomb.
+
+    \b
+    Example:
+      biocomb export results/pima --as python --out pima_score.py
+    """
+    from biocomb_cli.export import exported
+    from biocomb_cli.model.manifest import folder_notices
+    from biocomb_cli.model.model_file import load_model
+
+    loaded = load_model(model)
+    text = exported(loaded, language)
+    for notice in folder_notices(loaded.files):
+        complain("warning", notice.message)
+    write_out([text.encode()], out, loaded.files)

@@ -1,0 +1,130 @@
+"""A column's cells as numbers: limits, stand-ins, medians and labels, as `predict` has them."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from biocomb_cli.config.data import Layout
+from biocomb_cli.engine.data import ABOVE, BELOW, MISSING
+from biocomb_cli.engine.terms.stand_ins import DIVISORS, Measurement
+from biocomb_cli.export import tree as t
+from biocomb_cli.tables.cells.spelling import Vocabulary
+from biocomb_cli.text import label_key
+
+_MISSING_TEXTS = ("", "na")
+_USUAL_TEXTS = {BELOW: ("<lod", "<loq", "<lloq"), ABOVE: (">uloq",)}
+
+
+@dataclass(frozen=True)
+class Column:
+    measurement: Measurement
+    layout: Layout
+
+    @property
+    def name(self) -> str:
+        return self.measurement.name
+
+    @property
+    def needs_number(self) -> bool:
+        """Whether no text, not even an empty one, stands for a value."""
+        return not self.measurement.levels and not self._values_of_texts
+
+    @cached_property
+    def value(self) -> t.Value:
+        """The number that a cell counts as, in the file's units."""
+        cell, limits = t.Cell(self.name), self.layout.limits_of(self.name)
+        value: t.Value = cell
+        if limits.upper is not None:
+            above = self._censored(ABOVE, limits.upper)
+            value = t.Choice(t.Comparison(">", cell, limits.upper), above, value)
+        if limits.lower is not None:
+            below = self._censored(BELOW, limits.lower)
+            value = t.Choice(t.Comparison("<", cell, limits.lower), below, value)
+        if limits.floor is not None:
+            value = t.Choice(t.Comparison("<", cell, limits.floor), t.UNKNOWN, value)
+        for code, status in self._vocabulary.sentinels.items():
+            value = t.Choice(t.Comparison("=", cell, code), self._stand_in(status), value)
+        if not self.needs_number:
+            texts = t.Lookup(self.name, self._values_of_texts)
+            value = t.Choice(t.IsNumber(self.name), value, texts)
+        return value if value is cell else t.Shared(value)
+
+    @property
+    def is_missing(self) -> t.Condition:
+        conditions: list[t.Condition] = [t.HasText(self.name, tuple(self._texts(MISSING)))]
+        for code, status in self._vocabulary.sentinels.items():
+            if status == MISSING and not self.measurement.levels:
+                is_code = t.Comparison("=", t.Cell(self.name), code)
+                conditions.append(t.Joined("and", (t.IsNumber(self.name), is_code)))
+        return t.joined("or", conditions)
+
+    def by_label(
+        self, values: Mapping[str, float], missing: float, otherwise: float = t.UNKNOWN
+    ) -> t.Lookup:
+        table = dict.fromkeys(self._texts(MISSING), missing)
+        table |= {text: value for label, value in values.items() for text in _spellings(label)}
+        needed = {text: value for text, value in table.items() if repr(value) != repr(otherwise)}
+        return t.Lookup(self.name, needed, otherwise)
+
+    def indicator(self, level: str) -> t.Lookup:
+        """1 for this level and 0 for another. The first of them also sees to unknown labels."""
+        levels = self.measurement.levels
+        if level != levels[1]:
+            return self.by_label({level: 1.0}, 0.0, 0.0)
+        missing = t.UNKNOWN if self.measurement.median is None else 0.0
+        return self.by_label({other: float(other == level) for other in levels}, missing)
+
+    @cached_property
+    def _vocabulary(self) -> Vocabulary:
+        return Vocabulary.of(*self.layout.spellings_of(self.name))
+
+    def _texts(self, status: int) -> Iterable[str]:
+        """The usual texts with this meaning, and those that the config lists."""
+        listed = self._vocabulary.listed
+        has_limit = self.measurement.lower if status == BELOW else self.measurement.upper
+        usual = _MISSING_TEXTS if status == MISSING else _USUAL_TEXTS[status]
+        if status != MISSING and has_limit is None:
+            usual = ()
+        return [
+            text for text in dict.fromkeys((*usual, *listed)) if listed.get(text, status) == status
+        ]
+
+    @cached_property
+    def _values_of_texts(self) -> dict[str, float]:
+        values = {
+            text: self._stand_in(status)
+            for status in (MISSING, BELOW, ABOVE)
+            for text in self._texts(status)
+        }
+        stated, seen = self.layout.limits_of(self.name), self.measurement
+        for sign, status, limits in (
+            ("<", BELOW, (stated.lower, seen.lower)),
+            (">", ABOVE, (stated.upper, seen.upper)),
+        ):
+            for limit in [limit for limit in limits if limit is not None]:
+                # A cell such as <2 counts at the stated limit of 5, if there is one.
+                counted = limits[0] if limits[0] is not None else limit
+                values.setdefault(f"{sign}{limit:.15g}", self._censored(status, counted))
+        return {text: value for text, value in values.items() if not math.isnan(value)}
+
+    def _stand_in(self, status: int) -> float:
+        """For a cell that holds no number of its own."""
+        own = self.measurement
+        value = {MISSING: own.median, BELOW: own.word_lower, ABOVE: own.word_upper}[status]
+        if value is None:
+            return t.UNKNOWN
+        return value if status == MISSING else self._censored(status, value)
+
+    def _censored(self, status: int, limit: float) -> float:
+        policy = self.layout.censored
+        if policy in DIVISORS and status == BELOW:
+            return limit / DIVISORS[policy] if limit > 0 else t.UNKNOWN
+        return t.UNKNOWN if policy in ("drop", "error") else limit
+
+
+def _spellings(label: str) -> list[str]:
+    """What a label may be once it is trimmed and in lower case, which some do only to A–Z."""
+    key, plain = label_key(label), label.strip()
+    as_float = [f"{key}.0"] if key.removeprefix("-").isdecimal() else []
+    return list(dict.fromkeys([key, plain.lower(), plain.encode().lower().decode(), *as_float]))

@@ -1,0 +1,127 @@
+"""A model as a tree. It repeats the scorer's arithmetic in its order, so that ties stay ties."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from biocomb_cli import __version__
+from biocomb_cli.engine.terms.score import Scorer
+from biocomb_cli.engine.terms.term import Term
+from biocomb_cli.errors import ConfigError
+from biocomb_cli.export import tree as t
+from biocomb_cli.export.columns import Column
+from biocomb_cli.model.model import Model
+
+Columns = Mapping[str, Column]
+_DIGITS = 12  # of a score, on which every language agrees
+
+
+def rule_of(model: Model) -> t.Rule:
+    scorer, layout = model.scorer, model.layout
+    if scorer.decides_on_bounds:
+        raise ConfigError(
+            f"A model of {model.method.name} cannot be exported: it decides on each score's lower "
+            "and upper bounds, and may answer 'indeterminate', which no one score can. Use "
+            "`biocomb predict`, or fit another method."
+        )
+    stand_ins = scorer.preprocessor.stand_ins
+    columns = {own.name: Column(own, layout) for own in stand_ins.measurements}
+    measured = [columns[name] for name in layout.measured if name in columns]
+    unmeasured = t.joined("and", [column.is_missing for column in measured])
+    decimals = _DIGITS - math.ceil(math.log10(_size(scorer, model.threshold)))
+    return t.Rule(
+        columns=tuple(dict.fromkeys([*(column.name for column in measured), *columns])),
+        numeric=tuple(name for name, column in columns.items() if column.needs_number),
+        unmeasured=unmeasured if layout.missing == "median" else None,
+        points=tuple(_points(scorer, columns)),
+        threshold=model.threshold,
+        decimals=decimals,
+        rounded=scorer.decimal_sums and round(model.threshold, decimals) == model.threshold,
+        zones=model.zones,
+        calibration=model.calibration,
+        remarks=tuple(_remarks(model)),
+    )
+
+
+def _points(scorer: Scorer, columns: Columns) -> Iterator[t.Value]:
+    if scorer.intercept:
+        yield float(scorer.intercept)
+    adjustment = scorer.preprocessor.adjustment
+    covariates = [_value(term, columns) for term in adjustment.covariates] if adjustment else []
+    for index, term in enumerate(scorer.terms):
+        value = _transformed(term, _value(term, columns))
+        if adjustment:
+            value = _less_offset(value, scorer, index, columns)
+            for slope, covariate in zip(adjustment.slopes[index].tolist(), covariates, strict=True):
+                value = t.Arithmetic("-", value, t.Arithmetic("*", slope, covariate))
+        if curve := scorer.curves.get(index):
+            yield t.BrokenLine(value, tuple(curve.knots.tolist()), tuple(curve.points.tolist()))
+        else:
+            value = t.plus(value, -term.center)
+            value = value if term.scale == 1 else t.Arithmetic("/", value, term.scale)
+            yield t.Arithmetic("*", float(scorer.coefficients[index]), value)
+
+
+def _value(term: Term, columns: Columns) -> t.Value:
+    """A term in the file's units."""
+    if term.level is not None:
+        return t.Shared(columns[term.marker].indicator(term.level))
+    if term.formula is None:
+        return columns[term.marker].value
+    first, second = sources = [columns[name] for name in term.sources]
+    stand_in = t.UNKNOWN if term.median is None else term.median
+    value: t.Value
+    if term.formula.operation == "ratio":
+        ratio = t.Arithmetic("/", first.value, second.value)
+        value = t.Choice(t.Comparison("=", second.value, 0.0), stand_in, ratio)
+    else:
+        is_product = term.formula.operation == "product"
+        value = t.Arithmetic("*" if is_product else "-", first.value, second.value)
+    if term.median is not None:
+        value = t.Choice(t.joined("or", [source.is_missing for source in sources]), stand_in, value)
+    return t.Shared(value)
+
+
+def _transformed(term: Term, value: t.Value) -> t.Value:
+    if term.clip_lower is not None and term.clip_upper is not None and term.level is None:
+        value = t.Shared(t.Clip(value, term.clip_lower, term.clip_upper))
+    value = t.plus(value, term.shift)
+    if term.transform == "logit":
+        return t.Function("log", t.Arithmetic("/", value, t.Arithmetic("-", 1.0, value)))
+    return value if term.transform == "none" else t.Function(term.transform, value)
+
+
+def _less_offset(value: t.Value, scorer: Scorer, index: int, columns: Columns) -> t.Value:
+    """Under straight lines an unseen centre takes the mean offset. Under curves it has no score."""
+    adjustment = scorer.preprocessor.adjustment
+    assert adjustment
+    if adjustment.center is None:
+        return t.plus(value, -float(adjustment.offsets[index, 0]))
+    center = columns[adjustment.center]
+    offsets = dict(zip(center.measurement.levels, adjustment.offsets[index].tolist(), strict=True))
+    unseen = t.UNKNOWN if scorer.curves else float(adjustment.mean_offsets[index])
+    known = t.Choice(center.is_missing, t.UNKNOWN, center.by_label(offsets, unseen, unseen))
+    return t.Arithmetic("-", value, t.Shared(known))
+
+
+def _size(scorer: Scorer, threshold: float) -> float:
+    """About how large the numbers are that a score sums, which sets its rounding error."""
+    sizes = [abs(threshold), abs(scorer.intercept)]
+    sizes += [float(np.abs(curve.points).max()) for curve in scorer.curves.values()]
+    for term, coefficient in zip(scorer.terms, scorer.coefficients.tolist(), strict=True):
+        own = scorer.preprocessor.stand_ins[term.sources[0]]
+        ends = np.array([] if term.formula else [own.word_lower, own.word_upper], dtype=float)
+        scaled = np.abs(term.transformed(ends) - term.center) / term.scale
+        sizes.append(abs(coefficient) * max(scaled[np.isfinite(scaled)], default=1.0))
+    return sum(sizes) or 1.0
+
+
+def _remarks(model: Model) -> Iterator[str]:
+    yield f"A score of the method {model.method.name}, from biocomb {__version__}."
+    if model.layout.replicates == "mean":
+        yield "It was fitted on the means of replicates, so average them first."
+    if model.layout.long or model.layout.transposed:
+        yield "It needs a row for each sample and a column for each marker."
+    if model.layout.where:
+        yield "It was fitted only on the rows that data.where keeps, but scores any row."

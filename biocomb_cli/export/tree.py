@@ -1,0 +1,136 @@
+"""A score as an expression tree that belongs to no language.
+
+An unknown number is NaN here. It spreads through every node, as NaN, NA, NULL and #N/A all do, so
+a row that cannot be scored gets no score. Column names and labels are only ever data in a leaf.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from biocomb_cli.engine.measures.risk import Calibration
+from biocomb_cli.engine.measures.zones import Zones
+
+UNKNOWN = math.nan
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The number in a column. It means something only where `IsNumber` holds."""
+
+    column: str
+
+
+@dataclass(frozen=True)
+class Lookup:
+    """The value for a cell's text, trimmed and in lower case. An empty cell's text is ""."""
+
+    column: str
+    values: Mapping[str, float]
+    otherwise: float = UNKNOWN
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    sign: Literal["+", "-", "*", "/"]
+    left: Value
+    right: Value
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str  # a transform; logit is written out with log
+    argument: Value
+
+
+@dataclass(frozen=True)
+class Clip:
+    value: Value
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class BrokenLine:
+    """Straight between its knots, and flat beyond them."""
+
+    value: Value
+    knots: tuple[float, ...]
+    points: tuple[float, ...]
+
+    @property
+    def slopes(self) -> list[float]:
+        corners = zip(self.knots, self.knots[1:], self.points, self.points[1:], strict=False)
+        return [(y1 - y0) / (x1 - x0) for x0, x1, y0, y1 in corners]
+
+
+@dataclass(frozen=True)
+class Choice:
+    condition: Condition
+    then: Value
+    otherwise: Value
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """A step that a language with variables works out once, on a line of its own."""
+
+    value: Value
+
+
+@dataclass(frozen=True)
+class IsNumber:
+    column: str
+
+
+@dataclass(frozen=True)
+class HasText:
+    """Whether a cell's text, as `Lookup` reads it, is one of these."""
+
+    column: str
+    texts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    sign: Literal["<", ">", "="]
+    left: Value
+    right: Value
+
+
+@dataclass(frozen=True)
+class Joined:
+    word: Literal["and", "or"]
+    conditions: tuple[Condition, ...]
+
+
+Value = float | Cell | Lookup | Arithmetic | Function | Clip | BrokenLine | Choice | Shared
+Condition = IsNumber | HasText | Comparison | Joined
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The score is the sum of the points, taken in their order."""
+
+    columns: tuple[str, ...]
+    numeric: tuple[str, ...]  # the columns in which anything but a number leaves a row unscored
+    unmeasured: Condition | None  # so does this
+    points: tuple[Value, ...]
+    threshold: float
+    decimals: int  # of a score, beyond which there is only rounding error
+    rounded: bool  # to those decimals, so that 0.1 + 0.2 is not above a threshold of 0.3
+    zones: Zones | None
+    calibration: Calibration | None
+    remarks: tuple[str, ...]  # which hold none of the user's text
+
+
+def plus(value: Value, number: float) -> Value:
+    """The sum, written as a person would. The result is the same to the last bit."""
+    return Arithmetic("+" if number > 0 else "-", value, abs(number)) if number else value
+
+
+def joined(word: Literal["and", "or"], conditions: list[Condition]) -> Condition:
+    return conditions[0] if len(conditions) == 1 else Joined(word, tuple(conditions))
