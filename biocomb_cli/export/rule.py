@@ -123,5 +123,10 @@ def _remarks(model: Model) -> Iterator[str]:
         yield "It was fitted on the means of replicates, so average them first."
     if model.layout.long or model.layout.transposed:
         yield "It needs a row for each sample and a column for each marker."
+    if model.layout.long and (model.layout.long.lower or model.layout.long.flag):
+        yield (
+            "It cannot see the limits in a long file's rows, so first put the stand-in "
+            f"(data.censored: {model.layout.censored}) in place of each value beyond one."
+        )
     if model.layout.where:
         yield "It was fitted only on the rows that data.where keeps, but scores any row."

@@ -253,6 +253,20 @@ def test_the_command_states_the_zones_and_the_risk(biocomb):
     np.testing.assert_allclose(risk, found.risk)
 
 
+def test_the_comments_name_the_steps_that_are_left_to_the_user():
+    wide = study(60, 0).assign(id=range(60), lod=1.0, kind="sample")
+    long = wide.melt(["id", "outcome", "lod", "kind"], ["a", "count"])
+    layout = {
+        "long": {"sample": "id", "marker": "variable", "value": "value", "lower": "lod"},
+        "where": {"kind": "sample"},
+        "replicates": "mean",
+    }
+    text = exported(fit(samples.config(["a", "count"], data=layout), long).model, "r")
+    plain = exported(fitted("linear")[0], "r")
+    for step in ("average them", "a row for each sample", "limits in a long file", "data.where"):
+        assert step in text and step not in plain
+
+
 def test_the_command_refuses_with_the_reason(biocomb):
     biocomb("fit", samples.pima_config("npi", ["glu", "bmi"]))
     for arguments, message in (
