@@ -7,7 +7,6 @@ from scipy.special import expit, logit
 
 from biocomb_cli import evaluate, fit
 from tests import samples
-from tests.builders import PIMA_MARKERS
 from tests.samples import PIMA_TEST, codes, pima, pima_config
 
 ZONES = {"sensitivity": 0.9, "specificity": 0.9}
@@ -81,7 +80,9 @@ def test_each_held_out_subject_has_the_zone_and_risk_of_a_fit_without_it():
     held = pd.concat(fit(config, frame.drop(n)).model.predict(frame.loc[[n]]) for n in frame.index)
     is_case = frame["type"] == "Yes"
     zones = rows(result, "zones", "cv").set_index("zone")
-    assert zones["cases"].to_dict() == {z: (is_case & (held["zone"] == z)).sum() for z in zones.index}
+    assert zones["cases"].to_dict() == {
+        z: (is_case & (held["zone"] == z)).sum() for z in zones.index
+    }
     assert zones["share"].tolist() != rows(result, "zones", "train")["share"].tolist()
     brier = ((held["risk"] - is_case) ** 2).mean()
     assert samples.values(result.summary, "cv")["brier"] == pytest.approx(brier)
@@ -103,7 +104,9 @@ def test_every_table_has_held_out_rows_that_cover_everyone(validation):
 def test_subgroups_are_averaged_over_repeats_as_the_metrics_are():
     result = fit_with_everything(pima().assign(group="all"), validation={"repeats": 3})
     for row in rows(result, "subgroups", "cv").itertuples():
-        assert row[-3:] == pytest.approx(tuple(result.summary["metrics"]["cv"][row.metric].values()))
+        assert row[-3:] == pytest.approx(
+            tuple(result.summary["metrics"]["cv"][row.metric].values())
+        )
 
 
 def test_copies_of_a_subjects_row_narrow_no_interval():
@@ -147,7 +150,9 @@ def test_a_high_glucose_misses_the_target_and_fails_a_requirement(biocomb):
     biocomb("fit", pima_config({"name": "maxtpr", "fpr": 0.1}), "--out", "demo")
     frame, gate = pima(PIMA_TEST), ("--require", "specificity>=0.85")
     frame.assign(glu=1.3 * frame["glu"]).to_csv("high.csv", index=False)
-    assert "target_missed" in codes(biocomb("evaluate", "demo/model.json", "high.csv", "--json").json)
+    assert "target_missed" in codes(
+        biocomb("evaluate", "demo/model.json", "high.csv", "--json").json
+    )
     assert biocomb("evaluate", "demo/model.json", "high.csv", *gate).code == 5
     usual = biocomb("evaluate", "demo/model.json", PIMA_TEST, "--json", *gate).json
     assert "target_missed" not in codes(usual)
@@ -156,7 +161,11 @@ def test_a_high_glucose_misses_the_target_and_fails_a_requirement(biocomb):
 @pytest.mark.parametrize(
     ("aim", "factor", "missed"),
     [
-        ({"threshold": {"sensitivity": 0.8}}, 0.7, "The threshold was set for a sensitivity of 0.8"),
+        (
+            {"threshold": {"sensitivity": 0.8}},
+            0.7,
+            "The threshold was set for a sensitivity of 0.8",
+        ),
         ({"threshold": {"sensitivity": 0.8}}, 1.3, ""),
         ({"threshold": {"specificity": 0.8}}, 0.7, ""),
         ({"zones": ZONES}, 0.7, "The low cut-off was set for a sensitivity of 0.9"),
@@ -193,7 +202,10 @@ def lab_frame():
         (pima_config(markers=["glu", "skin", "parous"], data={"missing": "median"}), "glu skin"),
         (pima_config("additive", ["glu", "bmi"], adjust={"covariates": ["age"]}), "glu bmi"),
         (pima_config(markers=["glu", "bp", "age"], panel={"size": 1}), "glu"),
-        (pima_config(markers=["glu", "share"], preprocess={"transform": {"share": "logit"}}), "glu share"),
+        (
+            pima_config(markers=["glu", "share"], preprocess={"transform": {"share": "logit"}}),
+            "glu share",
+        ),
         (
             pima_config(
                 markers=["ratio", "glu", "smoker"],
@@ -201,7 +213,10 @@ def lab_frame():
             ),
             "glu bmi",
         ),
-        (pima_config("npi", ["glu", "bmi"], {"limits": {"glu": {"lower": 56, "upper": 197}}}), "glu bmi"),
+        (
+            pima_config("npi", ["glu", "bmi"], {"limits": {"glu": {"lower": 56, "upper": 197}}}),
+            "glu bmi",
+        ),
     ],
     ids=["imputed", "curves", "panel", "domain", "derived", "npi"],
 )
@@ -213,6 +228,7 @@ def test_drift_is_what_predict_gives_on_the_biased_file(config, assays):
     assert sorted(table["marker"]) == sorted(assays.split() * 4)
     for row in table[table["bias"].abs() == 0.2].itertuples():
         biased = frame.assign(**{row.marker: frame[row.marker] * (1 + row.bias)})
+        biased["share"] = biased["share"].where(biased["share"] < 1)  # no logit beyond
         after = result.model.predict(biased)["decision"]
         scored = after != "missing"
         rates = (after[scored & is_case] == "positive"), (after[scored & ~is_case] != "negative")
@@ -231,4 +247,6 @@ def test_drift_is_of_the_twenty_most_important_markers():
 
 def test_a_score_without_a_continuous_marker_has_a_drift_table_without_rows(tmp_path):
     folder = fit(pima_config(markers=["parous"]), lab_frame()).save(tmp_path, report=True)
-    assert (folder / "robustness.csv").read_text().split() == ["marker,bias,tpr,fpr,decisions_changed"]
+    assert (folder / "robustness.csv").read_text().split() == [
+        "marker,bias,tpr,fpr,decisions_changed"
+    ]

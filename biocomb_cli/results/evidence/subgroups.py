@@ -47,10 +47,20 @@ def metrics_among(
 
 
 def _metrics(sample: Sample, rows: Bools, rule: Rule, level: float) -> Estimates:
-    positive, worth = sample.positive[rule], (sample.units, sample.inflation)
-    metrics = {
-        "auc": auc_among(sample, rows, level),
-        "tpr": Tally.of(positive, rows & sample.is_case, *worth).rate(level),
-        "specificity": Tally.of(~positive, rows & ~sample.is_case, *worth).rate(level),
-    }
+    positive, metrics = sample.positive[rule], {"auc": auc_among(sample, rows, level)}
+    for name, right, members in (
+        ("tpr", positive, sample.is_case),
+        ("specificity", ~positive, ~sample.is_case),
+    ):
+        inflation = _inflation(sample, right, members, rule)
+        metrics[name] = Tally.of(right, rows & members, sample.units, inflation).rate(level)
     return {name: estimate for name, estimate in metrics.items() if estimate.value is not None}
+
+
+def _inflation(sample: Sample, right: Bools, members: Bools, rule: Rule) -> float:
+    """What refitting does to the variance of the whole class's rate, which set the threshold."""
+    if not sample.refits:
+        return 1.0
+    whole = Tally.of(right, members, sample.units)
+    rarer = min(whole.hits, whole.misses.hits) * whole.worth
+    return sample.refits.rate_inflation(None if rule.kind == "value" else rarer)

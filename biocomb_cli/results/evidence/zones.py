@@ -27,11 +27,7 @@ def zones_of(repeats: Sequence[Sample], level: float) -> list[Zone]:
 
 
 def _zone(code: int, repeats: Sequence[Sample], level: float) -> Zone:
-    tables = [
-        TwoByTwo.of(sample.zones == code, sample.is_case, sample.units, sample.inflation)
-        for sample in repeats
-        if sample.zones is not None
-    ]
+    tables = [_members(code, sample) for sample in repeats]
     table = mean_table(tables) if len(tables) > 1 else tables[0]
     cases, controls = table.cases, table.controls
     return Zone(
@@ -43,3 +39,9 @@ def _zone(code: int, repeats: Sequence[Sample], level: float) -> Zone:
         controls.rate(level),
         likelihood_ratio(cases, controls, level),
     )
+
+
+def _members(code: int, sample: Sample) -> TwoByTwo:
+    assert sample.zones is not None
+    table = TwoByTwo.of(sample.zones == code, sample.is_case, sample.units)
+    return table.refitted(sample.refits, threshold_learned=True) if sample.refits else table
