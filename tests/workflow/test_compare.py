@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+from statsmodels.stats.multitest import multipletests
 
 from biocomb_cli import compare, fit
 from biocomb_cli.errors import ConfigError
@@ -87,3 +89,69 @@ def test_a_failure_keeps_its_row_and_all_use_the_same_rows():
 def test_there_is_no_ranking_without_validation():
     with pytest.raises(ConfigError, match="held-out"):
         compare(pima_config())
+
+
+def test_entries_have_their_own_labels_markers_and_reference():
+    listed = [
+        {"name": "logistic", "label": "clinical", "markers": ["age", "bmi"], "reference": True},
+        {"name": "su_liu", "panel": {"size": 1}},
+        {"name": "su_liu", "preprocess": {"clip": 0.1}},
+    ]
+    config = pima_config(markers=["glu", "age", "bmi"], validation={})
+    table, summary = ranking(config | {"compare": listed})
+    for label, own in (
+        ("clinical", pima_config(markers=["age", "bmi"], validation={})),
+        (
+            "su_liu (preprocess: {clip: 0.1})",
+            config | {"method": "su_liu", "preprocess": {"clip": 0.1}},
+        ),
+    ):
+        assert table["train"][label] == samples.values(fit(own).summary)["auc"]
+    assert table["value"]["su_liu (panel: {size: 1})"] == table["value"]["glu alone"]
+    assert list(table["difference"]) == pytest.approx(
+        list(table["value"] - table["value"]["clinical"])
+    )
+    assert summary["verdict"]["text"].startswith("Clearly better than clinical")
+
+
+def test_the_verdict_rests_on_holms_p_values():
+    table, summary = ranking(
+        pima_config(validation={}, compare=[{"name": "logistic", "label": "LR"}])
+    )
+    tested = table.drop("LR")
+    assert "logistic" not in table.index and np.isnan(table["p_value"]["LR"])
+    assert list(tested["p_adjusted"]) == pytest.approx(
+        multipletests(tested["p_value"], method="holm")[1]
+    )
+    assert (tested["p_adjusted"] < 0.05).any() and not summary["verdict"]["clearly_better"]
+
+
+def test_of_very_many_markers_the_best_are_listed_and_all_are_counted():
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 400))).add_prefix("m")
+    markers, outcome = list(frame), np.arange(120) % 2
+    frame = frame.assign(outcome=outcome, m9=frame["m9"] - 4 * outcome)
+    listed = [{"name": "logistic", "label": "first", "markers": ["m0"], "reference": True}]
+    table, summary = ranking(
+        samples.config(markers, validation={"folds": 3}, compare=listed), frame
+    )
+    assert (table["kind"] == "marker").sum() == 20
+    assert summary["verdict"]["clearly_better"] == ["m9 alone"]
+    assert table["p_adjusted"]["m9 alone"] == pytest.approx(
+        400 * table["p_value"]["m9 alone"], abs=0
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "metric"),
+    [
+        ({"name": "liu"}, "aauc"),
+        ({"name": "maxtpr", "tpr": 0.8}, "adjusted_fpr_at_tpr"),
+        ({"name": "stepdown", "fpr": 0.2}, "adjusted_pauc"),
+    ],
+)
+def test_centred_scores_are_ranked_within_centres(method, metric):
+    sections = {"adjust": {"center": True}, "validation": {"folds": 2}, "compare": []}
+    config = samples.config(["x1", "x2"], method, {"center": "center"}, **sections)
+    table, summary = ranking(config, samples.simulated("multicenter", 240))
+    assert summary["ranked_by"] == metric
+    assert list(table["value"]) == sorted(table["value"], reverse="fpr_at" not in metric)

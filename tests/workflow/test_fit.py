@@ -178,3 +178,23 @@ def test_slips_in_python_calls_are_explained():
         result.table("centers")
     with pytest.raises(BiocombError, match=r"result\.model"):
         evaluate(result, samples.PIMA_TEST)
+
+
+def test_each_threshold_has_its_two_by_two_table():
+    result = fit(pima_config(data={"test": str(PIMA_TEST)}, threshold={"fpr": 0.1}))
+    row = result.table("thresholds").query("chosen and sample == 'test'").iloc[0]
+    assert row[["tp", "fp", "fn", "tn"]].tolist() == [39, 18, 29, 114]
+    assert row[["specificity", "lr_positive", "lr_negative"]].tolist() == pytest.approx(
+        [114 / 132, (39 / 68) / (18 / 132), (29 / 68) / (114 / 132)]
+    )
+
+
+def test_auto_names_its_choice_and_the_bootstrap_gives_it_no_coefficient_intervals():
+    validation = {"scheme": "bootstrap", "resamples": 2}
+    result = fit(pima_config("auto", ["glu", "bmi"], validation=validation))
+    assert (result.summary["fit"]["chosen"], result.summary["coefficient_intervals"]) == (
+        "additive",
+        None,
+    )
+    assert result.summary["fit"]["penalty"] > 0
+    assert evaluate(result.model, PIMA_TEST).summary["fit"]["chosen"] == "additive"

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from biocomb_cli import compare, evaluate, fit
+from biocomb_cli.report.manuscript import methods_paragraph
+from tests.samples import PIMA_TEST, pima, pima_config
+
+LIMITED = {"limits": {"glu": {"lower": 80}}}
+BOOTSTRAP = {"scheme": "bootstrap", "resamples": 4}
+
+
+def frame():
+    rows = np.arange(332)
+    gaps = np.where(rows < 5, np.nan, pima()["bmi"])
+    return pima().assign(
+        site=rows % 3, subject=rows // 2, gaps=gaps, sex=np.where(rows % 4, "F", "M")
+    )
+
+
+@pytest.mark.parametrize(
+    ("given", "said", "unsaid"),
+    [
+        ({"data": LIMITED | {"censored": "drop"}}, "with a censored marker", "limit of detection"),
+        ({"data": LIMITED | {"censored": "half"}}, "half the limit", "leaving out"),
+        ({"data": {"center": "site"}}, "an intercept for each centre", "pooled"),
+        ({"data": {"center": "site"}, "method": "su_liu"}, "pooled the centres", "intercept"),
+        ({"method": "aauc"}, "smoothed AUC", "centre"),
+        ({"method": "conditional_logistic"}, "conditional logistic", "centre"),
+        ({"validation": BOOTSTRAP}, "rows that the resamples left out", "logit scale"),
+        ({"validation": {"folds": 2}}, "on the logit scale", "Obuchowski"),
+        ({"data": {"id": "subject"}}, "Obuchowski", "new subjects"),
+        ({"metrics": {"prevalence": 0.02}}, "an assumed prevalence of 2%", "sample's own"),
+        ({}, "sample's own prevalence of 32.8%", "median"),
+        ({"markers": ["glu", "gaps"], "data": {"missing": "median"}}, "(5 cells)", "leaving out"),
+        (
+            {"markers": ["glu", "gaps"], "data": {"missing": "median"}, "method": "npi"},
+            "unbounded",
+            "median",
+        ),
+        ({"method": "additive"}, "0.01 and 0.99 training quantiles", "coefficients"),
+        ({"adjust": {"covariates": ["age"]}}, "regression on age among", "centre"),
+        ({"panel": {"size": 1, "max_size": 1}}, "chose glu from 2 candidates", "bmi"),
+        ({"markers": ["glu", "sex"], "data": {"categories": ["sex"]}}, "indicators", "transformed"),
+        (
+            {"method": {"name": "fixed", "coefficients": {"glu": 1}}, "threshold": {"value": 125}},
+            "The threshold, 125, was given in advance",
+            "standardised",
+        ),
+    ],
+)
+def test_the_paragraph_says_what_a_fit_did_and_no_more(given, said, unsaid):
+    result = fit(pima_config(**{"markers": ["glu", "bmi"]} | given), frame())
+    paragraph = methods_paragraph(result.findings)
+    assert said in paragraph and unsaid not in paragraph and "None" not in paragraph
+
+
+def test_an_evaluation_states_the_models_preprocessing():
+    config = pima_config(data=LIMITED, preprocess={"transform": {"glu": "log"}, "clip": 0.05})
+    paragraph = methods_paragraph(evaluate(fit(config).model, PIMA_TEST).findings)
+    for words in ("set to that limit", "log for glu", "held within", "scaled as in training"):
+        assert words in paragraph
+
+
+def test_a_comparison_states_each_entrys_own_scaling():
+    method, validation = {"name": "fixed", "coefficients": {"glu": 1}}, {"folds": 2}
+    result = compare(pima_config(method, ["glu"], validation=validation, compare=[method]))
+    paragraph = methods_paragraph(result.findings)
+    assert "For fixed, the markers (glu) were left unscaled" in paragraph
+    assert "For logistic, the markers (glu) were standardised" in paragraph

@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from biocomb_cli import compare, evaluate, fit
+from biocomb_cli.engine.methods.su_liu import SuLiu
+from tests import samples
+from tests.samples import PIMA_TEST, PIMA_TRAIN, codes, pima, pima_config
+
+
+def noise(rows, markers, seed=0):
+    values = np.random.default_rng(seed).normal(size=(rows, markers))
+    frame = pd.DataFrame(values).add_prefix("m")
+    return list(frame), frame.assign(outcome=np.arange(rows) % 2)
+
+
+def test_a_search_that_stops_short_is_reported_by_fit_and_by_compare(monkeypatch):
+    config, solve = pima_config("su_liu", ["glu"], validation={"folds": 2}), SuLiu.solve
+    assert "not_converged" not in codes(fit(config).summary)
+    monkeypatch.setattr(SuLiu, "solve", lambda *given: replace(solve(*given), converged=False))
+    summary = fit(config).summary
+    assert "not_converged" in codes(summary) and summary["fit"]["converged"] is False
+    assert "not_converged" in codes(compare(config).summary)
+
+
+def test_separation_is_not_also_called_a_failure_to_converge():
+    frame = pima().assign(leak=lambda f: f["bmi"] + 100 * (f["type"] == "Yes"))
+    found = codes(fit(pima_config(markers=["leak", "glu"]), frame).summary)
+    assert {"separation", "perfect_auc"} <= found and "not_converged" not in found
+
+
+def test_refits_that_fail_are_counted():
+    frame = pima().assign(rare=[1] + [0] * 331)  # constant wherever the first row is held out
+    config = pima_config("su_liu", ["glu", "rare"], validation={})
+    summary = fit(config, frame).summary
+    [message] = [w["message"] for w in summary["warnings"] if w["code"] == "resamples_failed"]
+    assert message.startswith("1 of 5 refits failed") and "'rare' is constant" in message
+    assert summary["validation"]["failed"] == 1
+    assert "method_failed" in codes(compare(config, frame).summary)
+    bootstrap = {"validation": {"scheme": "bootstrap", "resamples": 6}, "compare": []}
+    assert "resamples_failed" in codes(compare(config | bootstrap, frame).summary)
+
+
+def test_a_bootstrap_that_flatters_noise_is_warned_of():
+    validation, (markers, frame) = {"scheme": "bootstrap", "resamples": 20}, noise(60, 25)
+    summary = fit(samples.config(markers, "su_liu", validation=validation), frame).summary
+    assert "bootstrap_optimistic" in codes(summary)
+    assert "bootstrap_optimistic" not in codes(fit(pima_config(validation=validation)).summary)
+
+
+def test_the_training_rows_are_recognised_in_any_form():
+    model, frame = fit(pima_config()).model, pima()
+    for data in (PIMA_TRAIN, frame.iloc[::-1, ::-1].assign(note="x")):
+        assert "evaluated_on_training" in codes(evaluate(model, data).summary)
+    for data in (PIMA_TEST, frame.assign(type=frame["type"].to_numpy()[::-1])):
+        assert "evaluated_on_training" not in codes(evaluate(model, data).summary)
+    config = pima_config(markers=["glu"], data={"test": str(PIMA_TRAIN)}, validation={"folds": 2})
+    for command in (fit, compare):
+        assert "evaluated_on_training" in codes(command(config).summary)
+
+
+@pytest.mark.parametrize(
+    ("requirement", "code"),
+    [
+        ("sensitivity>=0.55", 0),
+        ("sensitivity>=0.6", 5),
+        ("specificity.lower>80%", 0),
+        ("lr_positive>=5", 0),
+        ("lr_positive>=6", 5),
+        ("lr_negative<0.5", 0),
+        ("calibration_slope<1.1", 0),
+        ("calibration_in_the_large>-0.1", 0),
+        ("adjusted_pauc>0", 5),
+        ("specificity>=85", 2),
+        ("brier<2", 2),
+    ],
+)
+def test_every_metric_can_be_required(biocomb, requirement, code):
+    """In training, 63 of 109 cases and 22 of 223 controls are positive."""
+    config = pima_config(threshold={"fpr": 0.1}, risk="fitted")
+    assert biocomb("fit", config, "--require", requirement, "-q").code == code
