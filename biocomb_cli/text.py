@@ -8,6 +8,8 @@ from collections.abc import Iterable
 
 def fold(name: str) -> str:
     """The form in which names are compared: no case, no surrounding or doubled space."""
+    if name.isascii():
+        return " ".join(name.split()).lower()
     return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").split()).casefold()
 
 

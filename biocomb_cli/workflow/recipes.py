@@ -92,7 +92,10 @@ def _preprocessing(
         every_level=method.scaling == "as given",
     )
     columns = steps.columns if layout.limits else ()
-    return replace(steps, limits={c: StatedLimits(**dict(layout.limits_of(c))) for c in columns})
+    return replace(
+        steps,
+        limits={c: StatedLimits(**own) for c in columns if (own := layout.limits_of(c).plain())},
+    )
 
 
 def _panel_plan(

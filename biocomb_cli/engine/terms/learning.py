@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -48,7 +49,12 @@ class MarkerPlan:
 
     @property
     def sources(self) -> tuple[str, ...]:
-        return self.formula.sources if self.formula else (self.name,)
+        return self.term.sources
+
+    @cached_property
+    def term(self) -> Term:
+        """Its term before anything is learned, unless it is a category. Every refit asks for it."""
+        return Term(self.name, formula=self.formula, transform=self.transform)
 
 
 @dataclass(frozen=True)
@@ -113,7 +119,7 @@ class Preprocessing:
             values = values[varies]
         return fitted, fitted.scaled(values)
 
-    @property
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         """Those of the file that it needs."""
         columns = {source for plan in self.plans for source in plan.sources}
@@ -157,8 +163,11 @@ class Preprocessing:
         if any(plan.formula for plan in self.plans):
             known = stand_ins.filled(cells, impute=False)
         for plan in self.plans:
+            if plan.name in cells.levels:
+                terms += terms_of(plan.name, stand_ins, self.every_level)
+                continue
             if not plan.formula:
-                terms += terms_of(plan.name, stand_ins, plan.transform, self.every_level)
+                terms.append(plan.term)
                 continue
             own = plan.formula(*(known[stand_ins.places[name]] for name in plan.sources))
             if np.isnan(own).all() or (np.isnan(own).any() and not self.impute):
@@ -167,7 +176,7 @@ class Preprocessing:
                     f"{np.isnan(own).sum():,} of {len(own):,} rows. Check its sources."
                 )
             median = float(np.nanmedian(own)) if self.impute else None
-            terms.append(Term(plan.name, None, plan.formula, median, plan.transform))
+            terms.append(replace(plan.term, median=median))
         return terms, filled, term_values(terms, stand_ins, filled, known)
 
     def _transforms(self, terms: Sequence[Term], values: Floats) -> "_Steps":

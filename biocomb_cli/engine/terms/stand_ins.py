@@ -115,8 +115,10 @@ def learn_stand_ins(
     cells: Cells, stated: Mapping[str, StatedLimits], censored: Censored, impute: bool
 ) -> StandIns:
     values, status = cells.values, cells.status
-    given = [stated.get(name) or _NONE_STATED for name in cells.names]
-    lower, upper, floor = np.array([(g.lower, g.upper, g.floor) for g in given], dtype=float).T
+    lower, upper, floor = given = np.full((3, len(values)), np.nan)
+    for place, name in enumerate(cells.names if stated else ()):
+        if own := stated.get(name):
+            given[:, place] = own.lower, own.upper, own.floor
     word_lower, lower = _limits(values, status, BELOW, lower)
     word_upper, upper = _limits(values, status, ABOVE, upper)
     medians = np.full(len(values), np.nan)

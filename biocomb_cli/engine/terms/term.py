@@ -77,13 +77,11 @@ class Term:
         return restored
 
 
-def terms_of(
-    marker: str, stand_ins: StandIns, transform: Transform = "none", every_level: bool = False
-) -> list[Term]:
+def terms_of(marker: str, stand_ins: StandIns, every_level: bool = False) -> list[Term]:
     """The one term of a measured marker, or one for each level, as a rule but the commonest."""
     if levels := stand_ins[marker].levels:
         return [Term(marker, level) for level in levels[0 if every_level else 1 :]]
-    return [Term(marker, transform=transform)]
+    return [Term(marker)]
 
 
 def term_values(
