@@ -93,7 +93,7 @@ def test_each_metric_design_and_warning_is_documented():
     listed = "".join(re.findall(r"^\| `.*?\|", page("warnings"), re.M))
     assert set(re.findall(r'Notice\(\s*"(\w+)"', source)) == quoted(listed)
     assert set(METRICS) <= quoted(page("outputs"))
-    assert set(DESIGNS) <= quoted(page("commands"))
+    assert set(DESIGNS) <= quoted(page("simulation"))
 
 
 def test_each_warning_is_named_by_a_test():
@@ -147,6 +147,13 @@ def test_the_pipeline_runs_and_the_cron_job_alerts_only_when_the_auc_falls(check
 
 def test_the_python_example_runs(checkout, monkeypatch):
     monkeypatch.chdir(checkout)
-    [example], names = blocks(page("python"), "python"), {}
-    exec(example, names)
+    names = {}
+    for example in blocks(page("python"), "python"):
+        exec(example, names)
     assert names["model"].threshold == names["result"].summary["threshold"]
+
+
+def test_the_export_example_runs(checkout):
+    ran = samples.shell("set -e\n" + "".join(blocks(page("export"), "sh")), checkout)
+    assert ran.returncode == 0, ran.stderr
+    assert {"True", "False"} <= set(re.findall(r"\w+", ran.stdout))
