@@ -96,3 +96,21 @@ def npi_bounds(lower, upper, is_case):
 def central_differences(function, point, step=1e-6):
     steps = step * np.eye(len(point))
     return np.array([(function(point + s) - function(point - s)) / (2 * step) for s in steps])
+
+
+def placements(scores, is_case):
+    """Each row's share of its pairs that the score orders rightly."""
+    wins, placed = pair_wins(scores, is_case), np.empty(len(scores))
+    placed[is_case], placed[~is_case] = wins.mean(axis=1), wins.mean(axis=0)
+    return placed
+
+
+def obuchowski_variance(placed, is_case, subjects):
+    """The variance of an AUC, or of a difference of two, from its rows' placements."""
+    ids, residuals = np.unique(subjects), placed - placed[is_case].mean()
+    a, b = (
+        np.array([residuals[rows & (subjects == each)].sum() for each in ids]) / rows.sum()
+        for rows in (is_case, ~is_case)
+    )
+    i, i1, i0 = len(ids), len(set(subjects[is_case])), len(set(subjects[~is_case]))
+    return i1 * (a @ a) / (i1 - 1) + i0 * (b @ b) / (i0 - 1) + 2 * i * (a @ b) / (i - 1)

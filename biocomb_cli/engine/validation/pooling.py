@@ -25,6 +25,11 @@ MOST_PROBED_MODELS = 200  # in a repeat
 MOST_KEPT_REPEATS, MOST_KEPT_ROWS = 20, 1_000_000
 
 
+def probed_models(plan: Plan) -> int:
+    """Under how many of a repeat's models, from the first on, the placements are followed."""
+    return min(plan.size, MOST_PROBED_MODELS)
+
+
 @dataclass(frozen=True)
 class Outcome:
     """What one refit shows. The last three are the bootstrap's."""
@@ -91,10 +96,9 @@ class Pool:
         sample = joined(held_out) if held_out else None
         if sample is None or sample.is_case.all() or not sample.is_case.any():
             return None
-        models = min(self.plan.size, MOST_PROBED_MODELS)
         sample = unbunched(sample, float(np.mean(variances)))
         folds = self.plan.size if self.plan.folds else None
-        return with_refits(sample, self.probe, parts, models, folds)
+        return with_refits(sample, self.probe, parts, probed_models(self.plan), folds)
 
 
 class FoldPool(Pool):
@@ -153,7 +157,7 @@ class BootstrapPool(Pool):
 
     def _take(self, outcome: Outcome) -> None:
         super()._take(outcome)
-        if len(self._held_out) == 10:
+        if len(self._held_out) > 1:
             self._held_out = [joined(self._held_out)]
         self._optimism.append(outcome.optimism)
         self._out_of_bag.append(outcome.out_of_bag)

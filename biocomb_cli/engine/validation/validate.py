@@ -28,10 +28,10 @@ from biocomb_cli.engine.validation.plan import Plan as Plan
 from biocomb_cli.engine.validation.plan import Scheme as Scheme
 from biocomb_cli.engine.validation.plan import plan_validation as plan_validation
 from biocomb_cli.engine.validation.pooling import (
-    MOST_PROBED_MODELS,
     BootstrapPool,
     FoldPool,
     Outcome,
+    probed_models,
 )
 from biocomb_cli.engine.validation.pooling import Validated as Validated
 from biocomb_cli.errors import BiocombError
@@ -111,7 +111,9 @@ class Refit:
         scores = trained.scorer.score(self.data.cells)
         return Outcome(
             held_out_sample(trained, self.data, scores, held) if held.any() else None,
-            self.probe.trained_parts(scores.plain, seen) if model < MOST_PROBED_MODELS else None,
+            self.probe.trained_parts(scores.plain, seen)
+            if model < probed_models(self.plan)
+            else None,
             rank_variance(scores.plain),
         )
 

@@ -1,3 +1,6 @@
+import tracemalloc
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,20 +9,32 @@ from scipy.stats import rankdata
 
 from biocomb_cli.engine.arrays import generator
 from biocomb_cli.engine.measures.intervals import Estimate, average
-from biocomb_cli.engine.measures.performance import assess
+from biocomb_cli.engine.measures.performance import assess, values_of
+from biocomb_cli.engine.methods.additive.method import Additive
 from biocomb_cli.engine.methods.logistic import Logistic
-from biocomb_cli.engine.resampling.folds import bootstrap_rows, deal_folds
+from biocomb_cli.engine.methods.su_liu import SuLiu
+from biocomb_cli.engine.resampling.folds import bootstrap_rows, bootstrap_sample, deal_folds
 from biocomb_cli.engine.training.train import Guarantee
-from biocomb_cli.engine.validation.validate import apparent_sample, plan_validation, validate
+from biocomb_cli.engine.validation import pooling
+from biocomb_cli.engine.validation.validate import (
+    apparent_sample,
+    plan_validation,
+    validate,
+    validate_family,
+)
 from biocomb_cli.errors import DataError
 from tests import builders, oracles, studies
 
 
 @pytest.mark.parametrize("copies", [1, 5])
 def test_noise_validates_at_chance_although_it_trains_well(copies):
-    found = np.array(
-        [studies.validated_auc(seed, Logistic(), "kfold", 0, copies) for seed in range(60)]
-    )
+    def aucs(seed):
+        data = studies.normal_study(np.random.default_rng(seed), 100, 0, copies)
+        trained, found = studies.validated(Logistic(), data, "kfold", seed)
+        inside = studies.measured(trained, data, studies.QUICK)
+        return inside["auc"].value, found.performance.metrics["auc"].value
+
+    found = np.array([*map(aucs, range(60))])
     assert found[:, 0].mean() > 0.6
     assert found[:, 1].mean() == pytest.approx(0.5, abs=2.5 * found[:, 1].std() / np.sqrt(60))
 
@@ -52,7 +67,7 @@ def test_leave_one_out_is_the_curve_of_the_left_out_ranks():
         )
         scores = trained.scorer.score(data.cells).plain
         ranks[row], positive[row] = rankdata(scores)[row], scores[row] > trained.threshold
-    found = studies.fit_and_validate(0, Logistic(), data, "loo")[2]
+    found = studies.validated(Logistic(), data, "loo")[1].performance.metrics
     assert found["auc"].value == pytest.approx(
         oracles.pair_auc(ranks[data.is_case], ranks[~data.is_case])
     )
@@ -62,20 +77,31 @@ def test_leave_one_out_is_the_curve_of_the_left_out_ranks():
     )
 
 
-def test_the_bootstrap_subtracts_harrells_optimism():
+def test_the_bootstrap_subtracts_harrells_optimism_and_measures_the_rows_left_out():
     def auc(trained, rows):
         scores = trained.scorer.score(rows.cells).plain
         return oracles.pair_auc(scores[rows.is_case], scores[~rows.is_case])
 
-    data, gaps = studies.normal_study(np.random.default_rng(0), 80, 1), []
-    for index in range(200):
+    data, gaps, out_of_bag = studies.normal_study(np.random.default_rng(0), 80, 1), [], []
+    for index in range(40):
         drawn = data.take(
             bootstrap_rows(data.is_case, None, data.subjects, generator(0, "bootstrap", index))
         )
         trained = builders.fitted(Logistic(), drawn)
         gaps.append(auc(trained, drawn) - auc(trained, data))
-    trained, _, found = studies.fit_and_validate(0, Logistic(), data, "bootstrap")
-    assert found["auc"].value == pytest.approx(auc(trained, data) - np.mean(gaps))
+        out_of_bag.append(auc(trained, data.where(~np.isin(data.subjects, drawn.subjects))))
+    trained, found = studies.validated(Logistic(), data, "bootstrap", resamples=40)
+    metrics = values_of(found.performance.metrics)
+    assert metrics["auc"] == pytest.approx(auc(trained, data) - np.mean(gaps))
+    assert found.out_of_bag_auc == pytest.approx(np.mean(out_of_bag))
+    assert metrics["lr_positive"] == pytest.approx(metrics["tpr"] / (1 - metrics["specificity"]))
+    assert found.coefficient_intervals.shape == (2, 8)
+
+
+def test_a_curved_score_has_no_coefficient_intervals():
+    data = studies.normal_study(np.random.default_rng(0), 80, 1)
+    found = studies.validated(Additive(), data, "bootstrap", resamples=3)[1]
+    assert found.performance and found.coefficient_intervals is None
 
 
 @given(st.integers(0, 1000))
@@ -120,6 +146,82 @@ def test_a_failed_resample_is_counted():
         (recipe, trained, assess(apparent_sample(trained, data), recipe.targets, studies.QUICK))
     ]
     plan, _ = plan_validation(data, "kfold", 5, 1, 0, 0)
-    [found] = validate(fits, data, plan, studies.QUICK, lambda job, tasks: [*map(job, tasks)])
+    [found] = validate(fits, data, plan, studies.QUICK, map)
     assert ["'x02' is constant" in failure for failure in found.failures] == [True]
-    assert len(found.samples[0].is_case) == 40
+    assert (found.samples[0].rows == np.flatnonzero(plan.folds[0] != plan.folds[0][7])).all()
+
+
+def test_a_family_that_falls_short_in_a_fold_fails_only_at_the_rest():
+    data = studies.Design(60, 1).draw(np.random.default_rng(0))
+    plan, _ = plan_validation(data, "kfold", 5, 1, 0, 0)
+    absent = np.flatnonzero(plan.folds[0] == 0)[0]
+
+    def train_all(rows):
+        return [builders.fitted(SuLiu(), rows, targets=studies.AT_FPR)] * (
+            1 + (absent in rows.subjects)
+        )
+
+    found = validate_family(train_all, data, plan, studies.AT_FPR, studies.QUICK, map)
+    assert [(len(each.failures), len(each.samples[0].rows)) for each in found] == [(0, 60), (1, 48)]
+
+
+@pytest.mark.parametrize("scheme", ["kfold", "loo"])
+def test_a_matched_set_stays_in_one_fold(scheme):
+    data = studies.Design(200, 0, matched=4).draw(np.random.default_rng(0))
+    plan, _ = plan_validation(data, scheme, 5, 2, 0, 0)
+    for folds in plan.folds:
+        assert (folds.reshape(40, 5) == folds[::5, None]).all()
+        assert set(np.bincount(folds)) == {40 if scheme == "kfold" else 5}
+
+
+def test_there_are_no_more_folds_than_matched_sets():
+    data = builders.dataset([np.arange(48)], np.arange(48) % 2, np.arange(48) // 4)
+    plan, [notice] = plan_validation(data, "kfold", 20, 1, 0, 0)
+    assert (plan.size, notice.code) == (12, "fewer_folds") and "12 matched sets" in notice.message
+
+
+def test_copies_of_a_matched_set_stay_together_in_inner_folds():
+    rng = np.random.default_rng(0)
+    drawn = bootstrap_sample(studies.Design(200, 0, matched=4).draw(rng), rng)
+    assert (np.bincount(drawn.centers) == 5).all() and len(set(drawn.subjects)) < 200
+    folds = deal_folds(drawn.is_case, drawn.centers, drawn.subjects, 5, rng)
+    assert len(set(zip(drawn.subjects // 5, folds, strict=True))) == len(set(drawn.subjects // 5))
+
+
+def test_centres_that_number_their_subjects_alike_cannot_be_held_out():
+    data = studies.Design(120, 1, centers=3).draw(np.random.default_rng(0))
+    with pytest.raises(
+        DataError, match=r"leaves 0 of the other centres' 80 rows.*id_within_center"
+    ):
+        plan_validation(replace(data, subjects=np.arange(120) % 40), "center", 5, 1, 0, 0)
+    moved = replace(data, subjects=np.arange(120) % 110)  # ten subjects seen at two centres
+    assert not studies.validated(SuLiu(), moved, "center")[1].failures
+
+
+def test_every_repeat_counts_but_only_the_first_are_kept(monkeypatch):
+    data = studies.Design(60, 1).draw(np.random.default_rng(0))
+    whole = studies.validated(SuLiu(), data, "kfold", repeats=4)[1]
+    monkeypatch.setattr(pooling, "MOST_KEPT_REPEATS", 2)
+    found = studies.validated(SuLiu(), data, "kfold", repeats=4)[1]
+    assert len(found.samples) == 2 and found.performance.metrics == whole.performance.metrics
+    calls = np.array([sample.positive[studies.AT_FPR.rule] for sample in whole.samples])
+    rates = values_of(found.performance.rates[studies.AT_FPR.rule])
+    assert rates["tp"] == pytest.approx(calls[:, data.is_case].sum() / 4)
+    assert rates["lr_positive"] == pytest.approx(rates["tp"] / calls[:, ~data.is_case].sum() * 4)
+
+
+@pytest.mark.parametrize("scheme", ["kfold", "bootstrap"])
+def test_memory_does_not_grow_with_rows_times_refits(scheme, monkeypatch):
+    data = studies.Design(20_000, 1, markers=1).draw(np.random.default_rng(0))
+    trained = builders.fitted(SuLiu(), data, targets=studies.AT_FPR)
+    monkeypatch.setattr(pooling, "MOST_KEPT_ROWS", 20_000)
+
+    def peak(refits):
+        tracemalloc.start()
+        plan, _ = plan_validation(data, scheme, 2, refits // 2, refits, 0)
+        validate_family(lambda _: [trained], data, plan, studies.AT_FPR, studies.QUICK, map)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(24) < 1.2 * peak(8)
