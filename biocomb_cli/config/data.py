@@ -32,6 +32,10 @@ class Dialect(FileForm):
 
     join: Join | None = described("Another file whose columns are added, by a key.")
 
+    @classmethod
+    def of(cls, form: FileForm) -> "Dialect":
+        return cls.model_construct(**{key: getattr(form, key) for key in FileForm.model_fields})
+
 
 class Meanings(Section):
     """The keys that a config's `data` section and a model's layout share."""
@@ -102,7 +106,7 @@ class Meanings(Section):
 class Layout(Meanings):
     """What the columns and cells mean. A model keeps this, to read new files by."""
 
-    markers: ColumnNames  # empty while `pattern` is still to be held against a file
+    markers: ColumnNames = ()  # empty while `pattern` is still to be held against a file
     pattern: MarkerPattern | None = None
     covariates: ColumnNames = ()
     adjusts_center: bool = False

@@ -18,6 +18,12 @@ _ID_WORDS |= {
     "subjid",
     "usubjid",
     "pid",
+    "seqn",
+    "sampleid",
+    "subjectid",
+    "patientid",
+    "recordid",
+    "donor",
 }
 _QUALIFIERS = {"case", "no", "nr", "number", "code", "name", "study", "0"}
 

@@ -12,7 +12,7 @@ from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.labels import Groups, read_ids
 from biocomb_cli.tables.column import Column
 from biocomb_cli.tables.doubts import values
-from biocomb_cli.tables.doubts.other_shapes import read_explained
+from biocomb_cli.tables.doubts.long_files import read_explained
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.reshaping.wanted import Wanted, model_columns
 from biocomb_cli.tables.samples import Samples

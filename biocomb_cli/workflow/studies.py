@@ -10,7 +10,7 @@ from biocomb_cli.config.data_faults import column_faults, unknown_markers
 from biocomb_cli.config.faults import Faults
 from biocomb_cli.config.loading import Config
 from biocomb_cli.errors import ConfigError, DataError, Notice
-from biocomb_cli.tables.doubts.other_shapes import read_explained
+from biocomb_cli.tables.doubts.long_files import read_explained
 from biocomb_cli.tables.labelled import Rows, read_rows
 from biocomb_cli.tables.reader import Input, opened
 from biocomb_cli.tables.request import ColumnsNotFound
@@ -57,7 +57,8 @@ def _dialect(config: Config) -> Dialect:
 
 
 def _transforms(config: Config, layout: Layout) -> dict[str, str]:
-    return {name: config.preprocess.transform_of(name) for name in layout.markers}
+    usual = config.method.default_transform
+    return {name: config.preprocess.transform_of(name, usual) for name in layout.markers}
 
 
 def _decides_on_bounds(config: Config, comparing: bool) -> bool:

@@ -12,6 +12,7 @@ from biocomb_cli.tables.samples import Samples
 _FEWEST_ROWS, _MOST_ROWS, _MOST_MARKERS, _MOST_QUERIES = 20, 2_000, 200, 300
 _NEAR, _FAR = 4, 12  # the neighbours between which the data's dimension is measured
 _CHANCE = 0.1  # of a row's seeming to have a twin, at most
+_FARTHEST = 0.4  # a twin's distance, as a share of the fourth neighbour's
 _SURPRISE = 4.0  # standard deviations
 
 
@@ -83,7 +84,7 @@ def _nearest(points: Floats, is_case: Bools) -> tuple[float, int, int] | None:
     radii = np.sqrt(np.maximum(closest, 1e-12))
     dimension = 1 / max(np.log(radii[:, -1:] / radii[:, _NEAR - 1 : -1]).mean(), 1e-6)
     dimension = min(dimension, points.shape[1])
-    ratio = min(0.5, (_CHANCE / (_NEAR - 1)) ** (1 / dimension))
+    ratio = min(_FARTHEST, (_CHANCE / (_NEAR - 1)) ** (1 / dimension))
     chance = 1 - (1 - ratio**dimension) ** (_NEAR - 1)
     twins = (radii[:, 0] < ratio * radii[:, _NEAR - 1]) & (is_case[queries] == is_case[nearest])
     expected = chance * len(queries)

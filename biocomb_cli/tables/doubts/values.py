@@ -22,7 +22,7 @@ _ENOUGH_ROWS = 10
 _SAMPLED_ROWS = 5_000
 # A wild value lies this many times the span of the middle 90% from the median: on the scale that
 # is fitted, and for a positive marker also on the log scale, since skew alone is no fault.
-_SPANS, _LOG_SPANS, _SPANS_IF_TRANSFORMED = 8.0, 2.0, 4.0
+_SPANS, _LOG_SPANS, _SPANS_IF_TRANSFORMED = 8.0, 2.4, 4.0
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,8 @@ def _is_wild(values: Floats, usual: Floats, transform: str) -> Bools:
     if transform not in ("none", "auto", "sqrt"):
         logged = transformed(values, transform), transformed(usual, transform)
         return _spans(*logged) > _SPANS_IF_TRANSFORMED
-    return (_spans(values, usual) > _SPANS) & ~_is_mere_skew(values, usual)
+    allowed = _LOG_SPANS if transform == "none" else _SPANS_IF_TRANSFORMED
+    return (_spans(values, usual) > _SPANS) & ~_is_mere_skew(values, usual, allowed)
 
 
 def _spans(values: Floats, usual: Floats) -> Floats:
@@ -133,10 +134,10 @@ def _spans(values: Floats, usual: Floats) -> Floats:
     return np.abs(values - median) / np.where(high > low, high - low, np.nan)
 
 
-def _is_mere_skew(values: Floats, usual: Floats) -> Bools:
+def _is_mere_skew(values: Floats, usual: Floats, spans: float) -> Bools:
     """Where many values are 0, a hundredth of the 95th percentile stands for the lower end."""
     floored = np.log(np.where(usual > 0, usual, usual[2] / 100))
-    return (usual[0] >= 0) & (values > usual[2]) & (_spans(np.log(values), floored) <= _LOG_SPANS)
+    return (usual[0] >= 0) & (values > usual[2]) & (_spans(np.log(values), floored) <= spans)
 
 
 def _wild_values(

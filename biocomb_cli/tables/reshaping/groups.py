@@ -44,17 +44,22 @@ class RowGroups:
     def __len__(self) -> int:
         return len(self.first)
 
+    def _chosen(self, labels: Ints) -> tuple[Ints, Ints]:
+        """Each group's first row with a label, or −1; and the rows whose label is another."""
+        filled = np.flatnonzero(labels >= 0)
+        chosen = one_row_of_each(self.codes, len(self), filled)
+        return chosen, filled[labels[filled] != labels[chosen][self.codes[filled]]]
+
+    def agree(self, labels: Ints) -> bool:
+        return not len(self._chosen(labels)[1])
+
     def shared(self, table: Arrangement, name: str, layout: Layout, fix: str) -> Origin:
         """A cell for each group: one that is filled, where all that are filled must agree."""
         origin = table.origins[name]
         if name == self.key:
             return origin.take(self.first)
-        labels = _labels(table, name, layout)
-        filled = np.flatnonzero(labels >= 0)
-        chosen = one_row_of_each(self.codes, len(self), filled)
-        differs = labels[filled] != labels[chosen][self.codes[filled]]
-        if differs.any():
-            row = int(filled[np.argmax(differs)])
+        chosen, differing = self._chosen(_labels(table, name, layout))
+        for row in differing[:1].tolist():
             other = int(chosen[self.codes[row]])
             if name == layout.center and not layout.id_within_center:
                 fix = "If each centre numbers its own subjects, set data.id_within_center: true."

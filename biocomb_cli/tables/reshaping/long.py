@@ -153,7 +153,7 @@ def read_censored(table: Arrangement, layout: Layout, decimal: str | None) -> Ma
     assert layout.long is not None
     part = table.table(layout.markers)
     found = read_markers(part, layout.changed(limits={}), decimal)
-    cells = _by_rows(table, found.cells, layout.long, "," if found.decimal == "," else decimal)
+    cells = by_rows(table, found.cells, layout.long, "," if found.decimal == "," else decimal)
     for index, name in enumerate(cells.names if layout.limits else ()):
         values, status, stated = cells.values[index], cells.status[index], layout.limits_of(name)
         for side, limit in ((BELOW, stated.lower), (ABOVE, stated.upper)):
@@ -162,7 +162,8 @@ def read_censored(table: Arrangement, layout: Layout, decimal: str | None) -> Ma
     return replace(found, cells=cells)
 
 
-def _by_rows(table: Arrangement, cells: Cells, long: Long, decimal: str | None) -> Cells:
+def by_rows(table: Arrangement, cells: Cells, long: Long, decimal: str | None) -> Cells:
+    """The cells, censored where their row's flag or limit says so."""
     rows = np.full(cells.status.shape, -1)
     for index, name in enumerate(cells.names):
         if (origin := table.origins[name]).column == long.value:

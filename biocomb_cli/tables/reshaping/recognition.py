@@ -13,7 +13,9 @@ from biocomb_cli.tables.non_markers import named_like_id, words_of
 from biocomb_cli.tables.table import Table
 from biocomb_cli.text import fold
 
-MOST_COLUMNS = 100
+_MOST_COLUMNS = 100
+_FEWEST_SAMPLES = 3
+_MOST_MEASURES = 2  # columns of numbers that vary from row to row, unless the names leave no doubt
 # Each in the order of preference, and written without spaces or punctuation.
 _MARKERS = (
     *("assay", "assayname", "analyte", "analytename", "plex", "marker", "markername", "biomarker"),
@@ -59,7 +61,9 @@ def _named(names: Iterable[str], words: Sequence[str]) -> list[str]:
 
 def may_be_long(header: Sequence[str]) -> bool:
     """Whether the names alone give a reason to look."""
-    return len(header) <= MOST_COLUMNS and bool(_named(header, _MARKERS) or _named(header, _VALUES))
+    return len(header) <= _MOST_COLUMNS and bool(
+        _named(header, _MARKERS) or _named(header, _VALUES)
+    )
 
 
 def long_form(table: Table) -> LongForm | None:
@@ -94,8 +98,9 @@ def long_form(table: Table) -> LongForm | None:
     ]
     lower = _named(numeric, _LOWER)
     unnamed = [n for n in varying if n not in (*lower, *codes.keys() & {sample, *markers})]
-    if not values and len(unnamed) > 3:  # a wide file whose rows are visits or panels
-        return None
+    both_named = values and markers[0] in _named(codes, _MARKERS)
+    if not both_named and len(unnamed) > _MOST_MEASURES:
+        return None  # a wide file, whose rows are visits or panels
     if not (values := values or unnamed):
         return None
     return LongForm(
@@ -131,7 +136,11 @@ def _turns(samples: Ints, markers: Ints) -> float:
 def _cross(samples: Ints, markers: Ints) -> bool:
     sizes = int(samples.max()) + 1, int(markers.max()) + 1
     each = _pairs(samples, markers) / sizes[0]
-    return min(sizes) > 1 and each >= max(1.5, sizes[1] / 4) and _turns(samples, markers) <= 6
+    return (
+        sizes[0] >= _FEWEST_SAMPLES
+        and each >= max(1.5, sizes[1] / 4)
+        and _turns(samples, markers) <= 6
+    )
 
 
 def _varies(values: Ints, groups: Ints) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from biocomb_cli.config.data import Dialect, Layout
-from biocomb_cli.config.data_values import FileForm, Join, is_glob
+from biocomb_cli.config.data_values import Join, is_glob
 from biocomb_cli.config.names import NameIndex
 from biocomb_cli.tables.reader import Input, read_table
 from biocomb_cli.tables.request import ColumnsNotFound, Request
@@ -101,11 +101,12 @@ def _numbers(layout: Layout) -> tuple[str, ...]:
 
 
 def _read_other(join: Join, layout: Layout, wanted: Wanted) -> Table:
-    form = Dialect.model_construct(**{key: getattr(join, key) for key in FileForm.model_fields})
     keys = dict.fromkeys(join.keys.values(), wanted.describe("join"))
     optional = tuple(name for name in (*wanted.names, *layout.where) if name not in join.keys)
     matching = layout.pattern.matcher() if layout.pattern else None
-    return read_table(join.path, form, Request(keys, optional, _numbers(layout), matching=matching))
+    return read_table(
+        join.path, Dialect.of(join), Request(keys, optional, _numbers(layout), matching=matching)
+    )
 
 
 def _request(layout: Layout, join: Join | None, other: Table | None, wanted: Wanted) -> Request:

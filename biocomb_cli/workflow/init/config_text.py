@@ -1,26 +1,28 @@
 """Writing a commented starter config for a file."""
 
-import json
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import MISSING, fields
+from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
 
-from biocomb_cli.config.data import Layout
-from biocomb_cli.config.reading import reading_options
+import numpy as np
+
+from biocomb_cli.config.data import SPELLING_KEYS, Layout
+from biocomb_cli.config.reading import RESHAPING_KEYS, reading_options
 from biocomb_cli.config.values import PLACEHOLDER
 from biocomb_cli.engine.methods import METHODS
+from biocomb_cli.engine.methods.auto import Auto
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.targets import Rule, Targets
 from biocomb_cli.errors import ConfigError
-from biocomb_cli.tables.reader import read_table
-from biocomb_cli.tables.table import Request
-from biocomb_cli.text import listing, printable, quote, suggest
-from biocomb_cli.workflow.init.column_roles import Proposal, propose
-
-_PLAIN = re.compile(r"[A-Za-z_/][\w./-]*( [\w./-]+)*|0|[1-9]\d*", re.ASCII)
-_NOT_TEXT = {"yes", "no", "y", "n", "on", "off", "true", "false", "null"}
+from biocomb_cli.tables.marker_pattern import MAX_MISSING
+from biocomb_cli.text import count, listing, quote, suggest
+from biocomb_cli.workflow.init.column_roles import Roles, propose_roles
+from biocomb_cli.workflow.init.columns import survey_columns
+from biocomb_cli.workflow.init.marker_choice import MOST_LISTED, MarkerChoice, choose_markers
+from biocomb_cli.workflow.init.repeats import propose_repeats
+from biocomb_cli.workflow.init.shape import Shape, propose_shape
+from biocomb_cli.workflow.init.yaml_text import as_yaml, key_line, line, one_line
 
 
 def starter_config(
@@ -33,120 +35,164 @@ def starter_config(
             f"--method: there is no method {quote(method_name)}.{near} The methods are "
             f"{listing(METHODS, 99)}."
         )
-    dialect, layout = reading_options(overrides, Layout(outcome="outcome", markers=("marker",)))
-    table = read_table(data, dialect, Request())
-    proposal = propose(table, outcome, case or layout.case or ())
-    method, options = METHODS[method_name], _options(METHODS[method_name])
-    while (
-        PLACEHOLDER not in options.values()
-        and len(proposal.markers) > 1
-        and any(method(**options).faults(list(proposal.markers), True))
-    ):
-        proposal.left_out[proposal.markers.popitem()[0]] = f"too many markers for {method.name}"
-    reading = {k: x for k, x in layout.plain().items() if k in ("missing_values", "below", "above")}
-    if layout.control:
-        proposal.control = list(layout.control)
-    path = (
-        _line("  # path:", "stdin has no path: add one, or give --data")
-        if data == "-"
-        else f"  path: {_yaml(str(Path(data).resolve()))}"
-    )
+    method = METHODS[method_name]
+    dialect, layout = reading_options(overrides, Layout(outcome="outcome"))
+    shape = propose_shape(data, dialect, layout)
+    roles, choice = _propose_columns(shape, method, outcome, case or layout.case or ())
+    roles.control = list(layout.control or roles.control)
+    file = shape.table.file
+    notes = (*file.steps, *(notice.message for notice in file.notices))
     lines = [
-        f"# A starter config for {_one_line(Path(table.name).name)}, which has {len(table):,} "
-        "rows.",
+        f"# A starter config for {one_line(Path(file.name).name)}, which has {len(file):,} rows.",
         "# Read it through, then run `biocomb check` and `biocomb fit` on it.",
+        *(f"# {one_line(note)}" for note in notes),
         "data:",
-        path,
-        *(f"  {key}: {_yaml(value)}" for key, value in (dialect.plain() | reading).items()),
-        *_outcome_lines(proposal),
-        *_column_lines(proposal),
-        *_method_lines(method, options, proposal),
+        line("  # path:", "stdin has no path: add one, or give --data")
+        if data == "-"
+        else key_line("path", str(Path(data).resolve())),
+        *_reading_lines(shape),
+        *_outcome_lines(shape, roles),
+        *_marker_lines(shape, choice),
+        *_role_lines(shape, roles, choice),
+        *_method_lines(method, choice),
         "metrics:",
-        _line("  # prevalence: 0.02", "for PPV and NPV; otherwise that of this sample"),
+        line("  # prevalence: 0.02", "for PPV and NPV; otherwise that of this sample"),
         "validation:",
-        _line("  scheme: kfold", "kfold | loo | bootstrap | center | none"),
+        line("  scheme: kfold", "kfold | loo | bootstrap | center | none"),
         "seed: 0",
     ]
-    return "\n".join(lines) + "\n", any(f": {PLACEHOLDER}" in line for line in lines)
+    return "\n".join(lines) + "\n", any(f": {PLACEHOLDER}" in text for text in lines)
+
+
+def _propose_columns(
+    shape: Shape, method: type[Method], outcome: str | None, case: Sequence[str]
+) -> tuple[Roles, MarkerChoice]:
+    columns = survey_columns(shape)
+    roles = propose_roles(shape, columns, outcome, case)
+    labels = roles.labels
+    if groups := propose_repeats(shape, columns, roles):
+        columns = columns.merged(groups)
+        if labels and roles.outcome:
+            codes = np.full(len(groups), -1)
+            np.maximum.at(codes, groups.codes, labels.codes)
+            labels = roles.groups[roles.outcome] = replace(labels, codes=codes)
+    choice = choose_markers(shape, columns, roles, labels, _takes_any_markers(method))
+    options = _options(method)
+    while (
+        PLACEHOLDER not in options.values()
+        and len(choice.markers) > 1
+        and any(method(**options).faults(list(choice.markers), True))
+    ):
+        choice.left_out[choice.markers.popitem()[0]] = f"too many markers for {method.name}"
+    return roles, choice
+
+
+def _takes_any_markers(method: type[Method]) -> bool:
+    return method.penalized or method is Auto
 
 
 def _options(method: type[Method]) -> dict[str, Any]:
-    """The options that the method cannot do without."""
+    """The options that the method cannot do without, and for `auto` a target to choose by."""
     options: dict[str, Any] = {f.name: PLACEHOLDER for f in fields(method) if f.default is MISSING}
-    if not options and any(method().faults(["marker"], True)):
+    if method is Auto or (not options and any(method().faults(["marker"], True))):
         return method.aim_at(Targets.implied_by(Rule("fpr", 0.1)))
     return options
 
 
-def _outcome_lines(proposal: Proposal) -> Iterator[str]:
-    if proposal.labels is None:
-        choices = listing(proposal.outcome_choices, 20) or "none was found"
-        yield _line(f"  outcome: {PLACEHOLDER}", f"the column that says who is a case: {choices}")
-        yield _line(f"  case: {PLACEHOLDER}", "its label for cases; `init --outcome` lists them")
+def _reading_lines(shape: Shape) -> Iterator[str]:
+    keys = shape.layout.plain()
+    reading = {key: keys[key] for key in (*RESHAPING_KEYS, *SPELLING_KEYS) if key in keys}
+    for key, value in (shape.dialect.plain() | reading).items():
+        yield key_line(key, value, shape.comments.get(key, ""))
+    if "replicates" in shape.comments and "replicates" not in reading:
+        yield key_line("replicates", "mean", shape.comments["replicates"], offered=True)
+
+
+def _outcome_lines(shape: Shape, roles: Roles) -> Iterator[str]:
+    if (labels := roles.labels) is None:
+        choices = listing(roles.outcomes, 20) or "none was found"
+        yield line(f"  outcome: {PLACEHOLDER}", f"the column that says who is a case: {choices}")
+        yield line(f"  case: {PLACEHOLDER}", "its label for cases; `init --outcome` lists them")
+        if roles.id and not shape.dialect.join:
+            key = shape.layout.long.sample if shape.layout.long else roles.id
+            join = {"path": "clinical.csv", "by": key}
+            yield key_line("join", join, "if the outcome is in another file", offered=True)
         return
-    yield f"  outcome: {_yaml(proposal.outcome)}"
-    case = _yaml(proposal.case) if proposal.case else PLACEHOLDER
-    yield _line(f"  case: {case}", f"the cases, among {proposal.labels.in_words()}")
-    if len(proposal.labels.names) > 2:
-        control = _yaml(proposal.control) if proposal.case else PLACEHOLDER
-        yield _line(
-            f"  control: {control}",
-            "the controls, as in [a, b]; rows with other labels are left out",
-        )
+    others = [name for name in roles.outcomes if name not in (roles.outcome, *roles.centers)]
+    yield key_line("outcome", roles.outcome, _alternatives(others))
+    yield key_line("case", roles.case or PLACEHOLDER, f"the cases, among {labels.in_words()}")
+    if len(labels.names) > 2:
+        comment = "the controls, as in [a, b]; rows with other labels are left out"
+        yield key_line("control", roles.control if roles.case else PLACEHOLDER, comment)
 
 
-def _column_lines(proposal: Proposal) -> Iterator[str]:
-    if proposal.markers:
-        yield _line("  markers:", "remove any column that is not a marker")
+def _alternatives(names: Sequence[str], purpose: str = "") -> str:
+    others = f"it could also be {listing(names, 20)}" if names else ""
+    return "; ".join(filter(None, (purpose, others)))
+
+
+def _marker_lines(shape: Shape, choice: MarkerChoice) -> Iterator[str]:
+    if len(choice.markers) > MOST_LISTED:
+        yield from _pattern_lines(shape, choice)
     else:
-        yield _line(f"  markers: {PLACEHOLDER}", "no usable column of numbers was found")
-    yield from (_line(f"    - {_yaml(name)}", remark) for name, remark in proposal.markers.items())
-    for name, reason in proposal.left_out.items():
-        yield _line(f"    # - {_yaml(name)}", f"left out: {reason}")
-    if proposal.id:
-        yield _line(
-            f"  id: {_yaml(proposal.id)}", "rows of one subject stay together in validation"
-        )
-    if proposal.center:
-        yield _line(f"  center: {_yaml(proposal.center)}", "adds centre-adjusted figures")
-    yield _line("  missing: drop", "drop | median | error")
-    if proposal.censored:
-        yield _line(
-            "  censored: limit", "limit | half | sqrt2 | drop | error; npi keeps them as intervals"
-        )
-    yield "preprocess:"
-    yield _line("  transform: none", "log suits skewed markers that are above 0")
-
-
-def _method_lines(
-    method: type[Method], options: dict[str, Any], proposal: Proposal
-) -> Iterator[str]:
-    yield "method:"
-    yield _line(f"  name: {method.name}", "maxtpr | aauc | pauc | npi | logistic | …")
-    for key, value in options.items():
-        if value == PLACEHOLDER:
-            example = next(iter(proposal.markers), "marker")
-            yield _line(
-                f"  {key}: {PLACEHOLDER}", f"a value for each marker, as in {{{_yaml(example)}: 1}}"
-            )
+        if choice.markers:
+            yield line("  markers:", "remove any column that is not a marker")
         else:
-            yield _line(f"  {key}: {_yaml(value)}", "the false positive rate that you can accept")
+            yield line(f"  markers: {PLACEHOLDER}", "no usable column of numbers was found")
+        yield from (line(f"    - {as_yaml(name)}", text) for name, text in choice.markers.items())
+        for name, reason in choice.left_out.items():
+            yield line(f"    # - {as_yaml(name)}", f"left out: {reason}")
+    if choice.categories:
+        comment = "columns of labels that can be markers too"
+        yield key_line("categories", choice.categories[:20], comment, offered=True)
+
+
+def _pattern_lines(shape: Shape, choice: MarkerChoice) -> Iterator[str]:
+    assays = set(shape.assays)
+    beside = [name for name in choice.markers if assays and name not in assays]
+    unreadable = [name for name, text in choice.markers.items() if "unreadable" in text]
+    caution = f"; see missing_values, below and above for {listing(unreadable, 5)}"
+    yield line("  markers:", f"{count(len(choice.markers), 'marker')}{caution * bool(unreadable)}")
+    yield line(f"    matching: {as_yaml(['*', *beside])}", "every name that has no other role")
+    if choice.left_out:
+        yield "    except:"
+        for name, reason in choice.left_out.items():
+            yield line(f"      - {as_yaml(name)}", f"left out: {reason}")
+    yield key_line("max_missing", MAX_MISSING, "a marker missing in a greater share is left out")
+
+
+def _role_lines(shape: Shape, roles: Roles, choice: MarkerChoice) -> Iterator[str]:
+    if roles.id:
+        purpose = "rows of one subject stay together in validation"
+        yield key_line("id", roles.id, _alternatives(roles.ids[1:], purpose))
+    if roles.center:
+        purpose = "adds centre-adjusted figures"
+        yield key_line("center", roles.center, _alternatives(roles.centers[1:], purpose))
+    if shape.layout.id_within_center:
+        yield key_line("id_within_center", True, shape.comments.get("id_within_center", ""))
+    if choice.imputes:
+        yield key_line("missing", "median", "drop | median | error; drop would lose many rows")
+    else:
+        yield key_line("missing", "drop", "drop | median | error")
+    if choice.censored:
+        comment = "limit | half | sqrt2 | drop | error; npi keeps them as intervals"
+        yield key_line("censored", "limit", comment)
+
+
+def _method_lines(method: type[Method], choice: MarkerChoice) -> Iterator[str]:
+    if not _takes_any_markers(method):
+        yield "preprocess:"
+        yield key_line("transform", "none", "log suits skewed markers that are above 0")
+    yield "method:"
+    yield key_line(
+        "name", method.name, "auto | additive | maxtpr | aauc | pauc | npi | logistic | …"
+    )
+    for key, value in _options(method).items():
+        if value == PLACEHOLDER:
+            example = as_yaml({next(iter(choice.markers), "marker"): 1})
+            yield key_line(key, PLACEHOLDER, f"a value for each marker, as in {example}")
+        else:
+            yield key_line(key, value, "the false positive rate that you can accept")
     for field in fields(method):
         if isinstance(field.default, str | float):
             yield f"  # {field.name}: {field.default}"
-
-
-def _one_line(text: str) -> str:
-    return " ".join(printable(text).split())
-
-
-def _line(text: str, comment: str) -> str:
-    return f"{text:<26}  # {_one_line(comment)}" if comment else text
-
-
-def _yaml(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_yaml, value))}]"
-    if isinstance(value, str) and _PLAIN.fullmatch(value) and value.lower() not in _NOT_TEXT:
-        return value
-    return json.dumps(value, ensure_ascii=False)

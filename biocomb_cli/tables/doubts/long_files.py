@@ -1,4 +1,4 @@
-"""A file that is long or transposed, and was read as if it were neither."""
+"""A long file that was read as if it had a row for each sample."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -52,16 +52,7 @@ def _advice(source: Input, layout: Layout, dialect: Dialect, error: DataError) -
         return ""
     if not (table := _whole(source, layout, dialect)):
         return ""
-    if form := long_form(table):
-        return _in_words(table, form)
-    missing = error.missing if isinstance(error, ColumnsNotFound) else ()
-    first = NameIndex(text.strip() for text in next(iter(table.columns.values())).distinct()[0])
-    if not layout.transposed and (found := [name for name in missing if first.match(name)]):
-        return (
-            f"{quote(found[0])} stands in the first column. If each column is a sample, set "
-            "data.transposed: true."
-        )
-    return ""
+    return _in_words(table, form) if (form := long_form(table)) else ""
 
 
 def _in_words(table: Table, form: LongForm) -> str:

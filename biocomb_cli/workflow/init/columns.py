@@ -1,0 +1,81 @@
+"""A look at all of a file's columns at once, of which there may be tens of thousands."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from biocomb_cli.engine.arrays import Bools, Floats, Ints
+from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Cells
+from biocomb_cli.tables.cells.parsing import UNKNOWN, parse_columns
+from biocomb_cli.tables.cells.spelling import Vocabulary
+from biocomb_cli.tables.reshaping import long
+from biocomb_cli.tables.reshaping.groups import RowGroups
+from biocomb_cli.workflow.init.shape import Shape
+
+_STARRED = re.compile(r"\*\s*-?\d")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Each column's cells as if it were a marker. A word such as <LOD is at the extreme."""
+
+    names: tuple[str, ...]
+    values: Floats
+    status: NDArray[np.int8]
+
+    def count(self, status: int) -> Ints:
+        return np.count_nonzero(self.status == status, axis=1)
+
+    @cached_property
+    def numeric(self) -> Bools:
+        return np.count_nonzero(~np.isnan(self.values), axis=1) > self.count(UNKNOWN)
+
+    @cached_property
+    def distinct(self) -> Ints:
+        ordered = np.sort(self.values, axis=1)
+        return np.count_nonzero(ordered[:, 1:] > ordered[:, :-1], axis=1) + 1
+
+    def merged(self, groups: RowGroups) -> "Columns":
+        """One filled cell of each group, which is enough to tell what is missing."""
+        order = np.argsort(groups.codes, kind="stable")
+        starts = np.flatnonzero(np.diff(groups.codes[order], prepend=-1))
+        values = np.fmax.reduceat(self.values[:, order], starts, axis=1)
+        status = np.minimum.reduceat(self.status[:, order], starts, axis=1)
+        return replace(self, values=values, status=status)
+
+
+def survey_columns(shape: Shape) -> Columns:
+    """This may add `extrapolated` to the shape's keys."""
+    found = _parsed(shape)
+    doubtful = np.flatnonzero((found.count(UNKNOWN) > 0) & (found.count(MEASURED) > 0))
+    texts = (
+        shape.table[found.names[index]].written(int(np.argmax(found.status[index] == UNKNOWN)))
+        for index in doubtful[:50].tolist()
+    )
+    if not shape.layout.extrapolated and any(_STARRED.match(text.strip()) for text in texts):
+        comment = "keeps the number of *12.3; if the star has one meaning, use below or above"
+        shape.propose(comment, extrapolated=("*",))
+        return _parsed(shape)
+    return found
+
+
+def _parsed(shape: Shape) -> Columns:
+    table, layout = shape.table, shape.layout
+    assays = set(shape.assays)
+    cells = dict(table.table(shape.assays).columns) if assays else {}
+    names = tuple(table.origins)
+    columns = [cells[name] if name in assays else table[name] for name in names]
+    parsed = parse_columns(columns, Vocabulary.of(*layout.spellings_of("")), shape.dialect.decimal)
+    values = np.array([column.under(table.file.decimal_hint or ".") for column in parsed])
+    status = np.array([column.status for column in parsed])
+    if layout.long:
+        found = long.by_rows(table, Cells(names, values, status, values), layout.long, None)
+        values, status = found.values, found.status
+    values[np.isinf(values) | (status == MISSING)] = np.nan
+    for side, extreme in ((BELOW, np.fmin), (ABOVE, np.fmax)):
+        if (words := (status == side) & np.isnan(values)).any():
+            np.copyto(values, extreme.reduce(values, axis=1)[:, None], where=words)
+    return Columns(names, values, status)

@@ -1,0 +1,185 @@
+"""Proposing the keys that turn a file into a row for each sample."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from biocomb_cli.config.data import Dialect, Layout
+from biocomb_cli.config.data_values import Join, Long
+from biocomb_cli.errors import DataError
+from biocomb_cli.tables.cells.labels import Groups
+from biocomb_cli.tables.non_markers import named_like_id, words_of
+from biocomb_cli.tables.reader import Input, opened, read_table, survey
+from biocomb_cli.tables.request import Request
+from biocomb_cli.tables.reshaping import long
+from biocomb_cli.tables.reshaping.arrangement import Arrangement
+from biocomb_cli.tables.reshaping.conditions import meeting
+from biocomb_cli.tables.reshaping.filling import fill_down
+from biocomb_cli.tables.reshaping.groups import RowGroups
+from biocomb_cli.tables.reshaping.join import joined
+from biocomb_cli.tables.reshaping.recognition import LongForm, long_form, may_be_long
+from biocomb_cli.tables.table import Table
+from biocomb_cli.text import listing, match_name, quote
+from biocomb_cli.workflow.init import row_kinds
+
+_RESULT_BLOCKS = ("result", "concentration", "conc", "npx")
+UNNAMED = "column_1"
+
+
+@dataclass
+class Shape:
+    """A file in the course of being reshaped, with the keys that it has taken so far."""
+
+    table: Arrangement
+    dialect: Dialect
+    layout: Layout
+    comments: dict[str, str]  # on the keys that were proposed
+    assays: tuple[str, ...] = ()  # the columns that a long file's markers became
+    unused: dict[str, str] = field(default_factory=dict)  # columns, each with the reason
+    has_forms: bool = False  # a record's fields are spread over several rows
+
+    def propose(self, comment: str, **key: Any) -> None:
+        self.layout = self.layout.changed(**key)
+        [name] = key
+        self.comments[name] = "; ".join(filter(None, (self.comments.get(name), comment)))
+
+
+def propose_shape(data: Input, dialect: Dialect, layout: Layout) -> Shape:
+    """The keys that `dialect` and `layout` already have are kept."""
+    shape = _read(opened(data), dialect, layout)
+    if not layout.fill_down and (names := row_kinds.written_once(shape.table)):
+        shape.propose("these seem to be written only on their first row", fill_down=tuple(names))
+    shape.layout = _as_spelled(shape.layout, shape.table)
+    key = next((name for name in shape.layout.fill_down if named_like_id(name)), None)
+    shape.table = fill_down(shape.table, shape.layout.changed(id=layout.id or key))[0]
+    if not layout.where:
+        _propose_where(shape)
+    _keep(shape, shape.layout.where)
+    if not layout.long and len(shape.table) > 1:
+        _propose_long(shape)
+    if shape.layout.long:
+        _widen(shape, shape.layout.long)
+    if dialect.join:
+        _join(shape, dialect.join)
+    return shape
+
+
+def _read(source: Input, dialect: Dialect, layout: Layout) -> Shape:
+    found, comments = survey(source, dialect), {}
+    if found.headerless:
+        dialect = dialect.model_copy(update={"header_row": "none"})
+        comments["header_row"] = "the first row seems to hold data, so the columns are numbered"
+    if found.blocks and not layout.block:
+        results = (b for word in _RESULT_BLOCKS for b in found.blocks if words_of(b)[:1] == [word])
+        layout = layout.changed(block=next(results, found.blocks[0]))
+        comments["block"] = f"the table to read, among {listing(found.blocks, 30)}"
+    if found.transposed and not layout.transposed:
+        layout = layout.changed(transposed=True)
+        comments["transposed"] = "each column of the file seems to be a sample"
+    request = Request(optional=(UNNAMED,), block=layout.block, transposed=layout.transposed)
+    file = read_table(source, dialect, request)
+    return Shape(Arrangement.of(file), dialect, layout, comments, unused=_unread(file))
+
+
+def _unread(file: Table) -> dict[str, str]:
+    return dict.fromkeys(file.repeated_names, "several columns have this name: rename them")
+
+
+def _spelled(name: str, table: Arrangement) -> str:
+    if (found := match_name(name, table.origins)) is None:
+        raise DataError(
+            f"{table.file.name} has no column {quote(name)}, which --set names. The columns are "
+            f"{listing(table.origins, 30)}."
+        )
+    return found
+
+
+def _as_spelled(layout: Layout, table: Arrangement) -> Layout:
+    given = layout.long and {key: _spelled(name, table) for key, name in layout.long if name}
+    return layout.changed(
+        fill_down=tuple(_spelled(name, table) for name in layout.fill_down),
+        where={_spelled(name, table): labels for name, labels in layout.where.items()},
+        long=given and Long(**given),
+    )
+
+
+def _propose_where(shape: Shape) -> None:
+    table = shape.table
+    for name, real, labels in row_kinds.sample_kinds(table):
+        comment = f"skips the assay's own controls: {quote(name)} is {labels.in_words()}"
+        shape.propose(comment, where={**shape.layout.where, name: tuple(real)})
+    shape.has_forms = row_kinds.is_redcap(table)
+    if event := row_kinds.redcap_event(table):
+        _propose_visits(shape, event, row_kinds.separate_events(table, event))
+
+
+def _propose_visits(shape: Shape, name: str, kept: list[str]) -> None:
+    comment = (
+        f"keep only events from before the diagnosis, since an id's rows are averaged: "
+        f"{quote(name)} is {listing(row_kinds.in_file_order(shape.table, name), 40)}"
+    )
+    shape.propose(comment, where={**shape.layout.where, name: tuple(kept)})
+
+
+def _keep(shape: Shape, conditions: dict[str, tuple[str, ...]]) -> None:
+    kept, _, notices = meeting(shape.table, conditions)
+    if not kept.any():
+        cause = "".join(f" {notice.message}" for notice in notices)
+        raise DataError(f"data.where leaves no row of {shape.table.file.name}.{cause}")
+    shape.table = shape.table if kept.all() else shape.table.take(np.flatnonzero(kept))
+
+
+def _propose_long(shape: Shape) -> None:
+    if not (form := _long_form(shape.table)):
+        return
+    for visit in row_kinds.visit_columns(shape.table) if form.repeated else ():
+        labels = row_kinds.in_file_order(shape.table, visit)
+        if visit not in shape.layout.where and _visits_differ(shape, form, visit, labels):
+            _propose_visits(shape, visit, labels[:1])
+            _keep(shape, {visit: tuple(labels[:1])})
+    parts = {"sample": form.samples, "marker": form.markers, "value": form.values}
+    others = [f"{key} could be {listing(names[1:])}" for key, names in parts.items() if names[1:]]
+    others += ["without lower, values below their limit are used as they are"] * bool(form.lower)
+    columns = Long(
+        **{key: names[0] for key, names in parts.items()}, lower=form.lower, flag=form.flag
+    )
+    shape.propose("; ".join(["a row for each sample and marker", *others]), long=columns)
+
+
+def _long_form(table: Arrangement) -> LongForm | None:
+    names = list(table.origins)
+    return long_form(table.table(names)) if may_be_long(names) else None
+
+
+def _visits_differ(shape: Shape, form: LongForm, visit: str, labels: list[str]) -> bool:
+    samples = RowGroups.by(shape.table, form.samples[0], shape.layout)
+    return 1 < len(labels) <= 30 and not _agrees(shape.table, visit, samples)
+
+
+def _agrees(table: Arrangement, name: str, groups: RowGroups) -> bool:
+    return groups.agree(Groups.of(table[name]).codes)
+
+
+def _widen(shape: Shape, columns: Long) -> None:
+    table, layout = shape.table, shape.layout
+    samples = RowGroups.by(table, columns.sample, layout)
+    others = [name for name in table.origins if name not in (*columns.columns, *layout.where)]
+    shared = [name for name in others if _agrees(table, name, samples)]
+    shape.unused |= {name: "differs within a sample" for name in others if name not in shared}
+    widened = long.widen(table, layout, shared, lambda name: True)
+    shape.table, shape.assays = widened.table, widened.names
+
+
+def _join(shape: Shape, join: Join) -> None:
+    here = {_spelled(name, shape.table): there for name, there in join.keys.items()}
+    keys = dict.fromkeys(here.values(), "data.join")
+    other = read_table(join.path, Dialect.of(join), Request(keys, everything=True))
+    shape.unused |= _unread(other)
+    own = {n: cells for n, cells in other.columns.items() if n in keys or n not in shape.table}
+    shape.table = joined(
+        shape.table, replace(other, columns=own), join.model_copy(update={"by": here})
+    )[0]
+    absolute = join.model_copy(update={"path": str(Path(join.path).resolve())})
+    shape.dialect = shape.dialect.model_copy(update={"join": absolute})
