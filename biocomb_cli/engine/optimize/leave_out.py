@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from biocomb_cli.engine.arrays import BLOCK, Bools, Floats, Ints, blocks, run_starts
-from biocomb_cli.engine.optimize.ridge import RidgeFit
+from biocomb_cli.engine.optimize.ridge import RidgeFit, log_loss
 
 _LARGEST_SET = 8  # subjects in a centre that is left out whole
 
@@ -27,9 +27,9 @@ class LeaveOut:
         self._all_alone = groups.max() + 1 == len(groups)
         self._batches = [] if self._all_alone else list(_batches(groups))
 
-    def losses(self, log_odds: Floats) -> Floats:
-        """Each row's log loss."""
-        return np.logaddexp(0, np.where(self._is_case, -log_odds, log_odds))
+    def loss(self, terms: Floats, fit: RidgeFit) -> float:
+        """The held-out log loss, summed over the rows."""
+        return log_loss(self.log_odds(terms, fit), self._is_case)
 
     def log_odds(self, terms: Floats, fit: RidgeFit) -> Floats:
         point, whitener = fit.point, fit.whitener()
@@ -102,9 +102,9 @@ def _moves(roots: Floats, weights: Floats, residuals: Floats) -> Floats:
     pull, nudge = turned @ residuals[:, :, None], 1 + 1e-12
     if rows <= terms:
         rest = nudge * np.eye(rows) - (roots @ turned) * weights[:, None, :]
-        return np.linalg.solve(rest, roots @ pull)[:, :, 0]
+        return np.linalg.solve(rest, roots @ pull)[:, :, 0].astype(float)
     rest = nudge * np.eye(terms) - (turned * weights[:, None, :]) @ roots
-    return np.einsum("grt,gt->gr", roots, np.linalg.solve(rest, pull)[:, :, 0])
+    return (roots @ np.linalg.solve(rest, pull))[:, :, 0]
 
 
 def _recentered(log_odds: Floats, is_case: Bools, centers: Ints) -> Floats:

@@ -5,15 +5,31 @@ step, which amounts to centring the terms within centres, so no matrix has a col
 """
 
 from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 
 from biocomb_cli.engine.arrays import Bools, Floats, Ints, blocks, run_starts
+
+Penalty = float | Floats  # λ, for all the terms or for each
 
 _MOST_STEPS = 200
 _LEAST_WEIGHT = 1e-12  # keeps the intercept of a wholly separated centre finite
 _EXACT = 1e-13  # the fall in the loss, per row, at which a fit is exact to rounding
+
+
+@cache
+def _lapack() -> ModuleType:
+    """Imported on first use, to keep start-up short."""
+    from scipy.linalg import lapack
+
+    return lapack
+
+
+def log_loss(log_odds: Floats, is_case: Bools) -> float:
+    """The negative log-likelihood."""
+    return float(np.logaddexp(0, np.where(is_case, -log_odds, log_odds)).sum())
 
 
 @dataclass(frozen=True)
@@ -32,14 +48,14 @@ class Point:
     gradient: Floats  # this and the information are the slopes', net of the intercepts
     information: Floats
 
-    def penalized_loss(self, penalty: float) -> float:
-        return self.loss + penalty * float(self.slopes @ self.slopes) / 2
+    def penalized_loss(self, penalty: Penalty) -> float:
+        return self.loss + float((penalty * self.slopes) @ self.slopes) / 2
 
-    def cholesky(self, penalty: float) -> Floats:
+    def cholesky(self, penalty: Penalty) -> Floats:
         """The lower triangular factor of the slopes' penalised Hessian."""
         hessian = self.information.copy()
         hessian.flat[:: len(hessian) + 1] += penalty
-        factor, failed = dpotrf(hessian.T, lower=True, overwrite_a=True)
+        factor, failed = _lapack().dpotrf(hessian.T, lower=True, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("the penalty is too small for these markers")
         return factor
@@ -48,7 +64,7 @@ class Point:
 @dataclass(frozen=True)
 class RidgeFit:
     point: Point
-    penalty: float
+    penalty: Penalty
     factor: Floats
     converged: bool
 
@@ -58,7 +74,7 @@ class RidgeFit:
 
     def whitener(self) -> Floats:
         """The matrix A for which AᵀA is the inverse of the slopes' penalised Hessian."""
-        return dtrtri(self.factor, lower=True)[0] if self.factor.size else self.factor
+        return _lapack().dtrtri(self.factor, lower=True)[0] if self.factor.size else self.factor
 
 
 class Ridge:
@@ -102,12 +118,12 @@ class Ridge:
             products - means @ sums.T,
         )
 
-    def fit(self, penalty: float, start: Point, tolerance: float | None = None) -> RidgeFit:
+    def fit(self, penalty: Penalty, start: Point, tolerance: float | None = None) -> RidgeFit:
         """Stop where a further step would lower the loss by less than `tolerance`."""
         here, exact = start, _EXACT * len(self.is_case)
         for _ in range(_MOST_STEPS):
             factor, gradient = here.cholesky(penalty), here.gradient + penalty * here.slopes
-            step = -dpotrs(factor, gradient, lower=True)[0] if len(gradient) else gradient
+            step = -_lapack().dpotrs(factor, gradient, lower=True)[0] if len(gradient) else gradient
             shifts = here.center_residuals / here.center_weights
             gain = float(shifts @ here.center_residuals - step @ gradient)
             if gain < 2 * max(tolerance or 0.0, exact):
@@ -119,7 +135,7 @@ class Ridge:
         return RidgeFit(here, penalty, here.cholesky(penalty), converged=False)
 
     def _descend(
-        self, here: Point, penalty: float, step: Floats, shifts: Floats, gain: float
+        self, here: Point, penalty: Penalty, step: Floats, shifts: Floats, gain: float
     ) -> Point | None:
         """The point along a Newton step at which the loss has fallen enough, if there is one."""
         allowed = here.penalized_loss(penalty) + _EXACT * len(self.is_case) / 10
@@ -146,18 +162,24 @@ class Ridge:
 
 
 class RowSpan:
-    """Terms that give the same ridge fits as the given ones, and are no more than the rows."""
+    """Terms that give the same ridge fits as the given ones, and are no more than the rows.
+
+    They are the pivoted Cholesky factor of the rows' Gram matrix.
+    """
 
     def __init__(self, terms: Floats) -> None:
-        self._given, self._back = terms, None
-        self.terms = terms
+        self._given = self.terms = terms
         if len(terms) > terms.shape[1]:
-            values, vectors = np.linalg.eigh(terms.T @ terms)
-            kept = values > 1e-12 * values[-1]
-            roots = np.sqrt(values[kept])
-            self.terms = np.ascontiguousarray((vectors[:, kept] * roots).T)
-            self._back = vectors[:, kept] / roots
+            gram = terms.T @ terms
+            factor, order, rank, _ = _lapack().dpstrf(gram, tol=1e-12 * gram.diagonal().max())
+            self._pivots = order[:rank] - 1
+            self.terms = np.empty((rank, len(gram)))
+            self.terms[:, order - 1] = np.triu(factor[:rank])
 
     def slopes(self, slopes: Floats) -> Floats:
         """The given terms' slopes, from those of `terms`."""
-        return slopes if self._back is None else self._given @ (self._back @ slopes)
+        if self.terms is self._given:
+            return slopes
+        by_row = np.zeros(self.terms.shape[1])
+        by_row[self._pivots] = _lapack().dtrtrs(self.terms[:, self._pivots], slopes)[0]
+        return self._given @ by_row
