@@ -13,6 +13,7 @@ from biocomb_cli.engine.methods.logistic import Logistic
 from biocomb_cli.engine.targets import DEFAULT_RANGE, Rule, Targets
 from biocomb_cli.engine.training.recipe import Guarantee
 from biocomb_cli.engine.training.train import train
+from biocomb_cli.engine.validation.comparison import held_out_difference
 from biocomb_cli.engine.validation.plan import plan_validation
 from biocomb_cli.engine.validation.validate import apparent_sample, validate
 from biocomb_cli.workflow.recipes import recipe_for
@@ -123,6 +124,18 @@ def tested_and_true(seed, design):
     rng = np.random.default_rng(seed)
     trained = builders.fitted(Logistic(), design.draw(rng), targets=AT_FPR)
     return measured(trained, design.draw(rng), Precision(seed=seed)), design.truth(trained)
+
+
+def difference_and_true(seed, method, design):
+    """One study's held-out differences from logistic regression, and the true ones of the fits."""
+    data = design.draw(np.random.default_rng(seed))
+    fits, found = zip(
+        *(validated(each, data, "kfold", seed) for each in (method, Logistic())), strict=True
+    )
+    own, other = map(design.truth, fits)
+    names = "auc", "pauc", "tpr_at_fpr"
+    seen = {name: held_out_difference(*found, name, AT_FPR, 0.95).estimate for name in names}
+    return seen, {name: own[name] - other[name] for name in names}
 
 
 def covers(estimate, true):

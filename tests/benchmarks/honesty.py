@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from joblib import Parallel, delayed
 
+from biocomb_cli.engine.methods.fixed import Fixed
 from biocomb_cli.engine.methods.logistic import Logistic
 from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
 from tests import studies
@@ -138,6 +139,21 @@ def flexible(run):
     return coverage_table(run, "`additive` and `auto`, `kfold`", rows)
 
 
+def differences(run):
+    first = Fixed({"x01": 1, "x02": 0, "x03": 0, "x04": 0})
+    rows = [
+        (
+            (label, truth),
+            partial(studies.difference_and_true, method=method, design=Design(100, signal)),
+            count,
+        )
+        for label, method, count in (("One marker", first, 300), ("`maxtpr`", MAXTPR, 150))
+        for truth, signal in SIGNALS.items()
+    ]
+    title = "Differences from `logistic`, `kfold`, 100 rows"
+    return coverage_table(run, title, rows, ("auc", "pauc", "tpr_at_fpr"), judged=())
+
+
 def false_winner_rows(run):
     bootstrap = {"scheme": "bootstrap", "resamples": 15}
     for label, method, validation, count in (
@@ -185,7 +201,7 @@ def risk(run):
 
 SECTIONS = {
     section.__name__: section
-    for section in (kfold, loo, schemes, clustered, flexible, compare, guarantee, risk)
+    for section in (kfold, loo, schemes, clustered, flexible, differences, compare, guarantee, risk)
 }
 
 

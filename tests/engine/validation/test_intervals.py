@@ -52,7 +52,10 @@ def logit_error(estimate, most=1.0):
 
 
 def test_five_folds_add_the_refitting_variance_to_an_auc_and_to_a_difference():
-    data, methods = drawn(Design(100, 0.3)), (Logistic(), Additive(penalty=0.3))
+    data, methods = (
+        drawn(Design(100, 0.3)),
+        (Logistic(), Fixed({"x01": 1, "x02": 0, "x03": 0, "x04": 0})),
+    )
     own, other = (placed_by_hand(method, data, 5) for method in methods)
     first, second = (studies.validated(method, data, "kfold")[1] for method in methods)
     expected = variance_by_hand(*own, data)
@@ -63,6 +66,16 @@ def test_five_folds_add_the_refitting_variance_to_an_auc_and_to_a_difference():
     expected = variance_by_hand(own[0] - other[0], own[1] - other[1], data)
     assert error**2 == pytest.approx(expected, rel=0.02)
     assert found.p_value == pytest.approx(2 * ndtr(-abs(found.estimate.value) / error))
+
+
+def test_refitting_at_most_quadruples_a_variance():
+    data, methods = drawn(Design(100, 0.3)), (Logistic(), Additive(penalty=3.0))
+    held_out, by_model = map(np.subtract, *(placed_by_hand(method, data, 5) for method in methods))
+    fixed = oracles.obuchowski_variance(held_out, data.is_case, data.subjects)
+    assert variance_by_hand(held_out, by_model, data) > 4.5 * fixed
+    both = (studies.validated(method, data, "kfold")[1] for method in methods)
+    found = held_out_difference(*both, "auc", AT_FPR, 0.95).estimate
+    assert found.upper - found.value == pytest.approx(Z * np.sqrt(4 * fixed))
 
 
 def test_two_folds_double_the_variance():
