@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from biocomb_cli.config.data import Meanings
-from biocomb_cli.config.data_faults import unknown_markers
+from biocomb_cli.config.data.faults import unknown_markers
 from biocomb_cli.config.document import Fault
 from biocomb_cli.config.entries import Entry
 from biocomb_cli.config.entry_faults import ON_BOUNDS

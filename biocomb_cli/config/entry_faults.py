@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from biocomb_cli.config.data_faults import unknown_markers
+from biocomb_cli.config.data.faults import unknown_markers
 from biocomb_cli.config.document import Fault, KeyPath
 from biocomb_cli.config.entries import Entry
 from biocomb_cli.config.names import NameIndex

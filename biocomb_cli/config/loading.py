@@ -9,7 +9,7 @@ from typing import Any
 from biocomb_cli import limits
 from biocomb_cli.config import consistency
 from biocomb_cli.config.data import Data, Layout
-from biocomb_cli.config.data_faults import layout_faults
+from biocomb_cli.config.data.faults import layout_faults
 from biocomb_cli.config.document import Document, Fault, parse
 from biocomb_cli.config.entries import Entry, read_entries, read_method, with_candidates
 from biocomb_cli.config.entry_faults import Setting, entry_faults

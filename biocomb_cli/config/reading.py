@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from biocomb_cli.config.data import SPELLING_KEYS, Dialect, Layout
-from biocomb_cli.config.data_faults import reshaping_faults
+from biocomb_cli.config.data.faults import reshaping_faults
 from biocomb_cli.config.faults import Faults, Origins
 from biocomb_cli.config.overrides import apply_overrides
 from biocomb_cli.text import listing, suggest

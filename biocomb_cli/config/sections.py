@@ -7,7 +7,7 @@ from pydantic import PlainValidator, WithJsonSchema
 
 from biocomb_cli.config import values as v
 from biocomb_cli.config.data import Data
-from biocomb_cli.config.data_values import ColumnNames
+from biocomb_cli.config.data.values import ColumnNames
 from biocomb_cli.config.names import index_of
 from biocomb_cli.config.section import Section, described
 from biocomb_cli.engine.methods.base import Method

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from biocomb_cli.config.data import Layout
-from biocomb_cli.config.data_values import glob_matcher, is_glob
+from biocomb_cli.config.data.values import glob_matcher, is_glob
 from biocomb_cli.config.names import NameIndex
 from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.errors import DataError, Notice

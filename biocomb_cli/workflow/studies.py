@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from biocomb_cli.config.data import Dialect, Layout
-from biocomb_cli.config.data_faults import column_faults, unknown_markers
+from biocomb_cli.config.data.faults import column_faults, unknown_markers
 from biocomb_cli.config.faults import Faults
 from biocomb_cli.config.loading import Config
 from biocomb_cli.errors import ConfigError, DataError, Notice

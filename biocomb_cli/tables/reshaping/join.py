@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from biocomb_cli.config.data_values import Join
-from biocomb_cli.engine.arrays import Ints
+from biocomb_cli.config.data.values import Join
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.labels import read_ids
 from biocomb_cli.tables.column import Column
@@ -36,13 +35,19 @@ def joined(
     added = {name: Origin(other, name, rows) for name in names if name not in table}
     for name in [name for name in names if name not in added]:
         _refuse_disagreement(table, name, Origin(other, name, rows))
-    matched = int(np.count_nonzero(rows >= 0))
+    own = np.diff(table.rows, prepend=-1) != 0  # a long file's replicates count once
+    lost, total = np.flatnonzero(own & (rows < 0)).tolist(), int(own.sum())
     unused = len(other) - len(np.unique(rows[rows >= 0]))
     step = (
-        f"Joined {listing(added) or 'no new column'} from {other.name} by {by}: {matched:,} of "
-        f"{count(len(table), 'row')} had a match, and {count(unused, 'row')} of that file had none."
+        f"Joined {listing(added) or 'no new column'} from {other.name} by {by}: "
+        f"{total - len(lost):,} of {count(total, 'row')} had a match, and {count(unused, 'row')} "
+        "of that file had none."
     )
-    return table.with_columns(added), [step], _unmatched(table, other, own_keys, rows)
+    message = (
+        f"{len(lost):,} of {count(total, 'row')} of {table.file.name} found no match in "
+        f"{other.name}, and lack its columns: {_shown([own_keys[row] for row in lost])}."
+    )
+    return table.with_columns(added), [step], [Notice("rows_unmatched", message)] if lost else []
 
 
 def _keys(columns: Sequence[Column]) -> list[Key]:
@@ -82,14 +87,3 @@ def _refuse_disagreement(table: Arrangement, name: str, theirs: Origin) -> None:
             "this column too. Remove or rename it in one of the files."
         )
         raise table.error(name, row, problem)
-
-
-def _unmatched(table: Arrangement, other: Table, keys: Sequence[Key], rows: Ints) -> list[Notice]:
-    lost = np.flatnonzero(rows < 0)
-    if not len(lost):
-        return []
-    message = (
-        f"{len(lost):,} of {count(len(table), 'row')} of {table.file.name} found no match in "
-        f"{other.name}, and lack its columns: {_shown([keys[row] for row in lost.tolist()])}."
-    )
-    return [Notice("rows_unmatched", message)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from biocomb_cli import limits
 from biocomb_cli.config.data import Layout
-from biocomb_cli.config.data_values import Long
+from biocomb_cli.config.data.values import Long
 from biocomb_cli.config.names import NameIndex
 from biocomb_cli.engine.arrays import Bools, Floats, Ints
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, Cells

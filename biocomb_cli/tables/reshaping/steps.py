@@ -34,7 +34,7 @@ def reshape(files: Files, wanted: Wanted) -> Reshaped:
         named = (*wanted.names, *named_by_pattern(layout), *(files.join.keys if files.join else ()))
         matching = layout.pattern.matcher() if layout.pattern else None
         widened = long.widen(done.table, layout, named, matching)
-        done.table, done.names = widened.table, widened.names
+        done.table, done.names = widened.table, (*widened.names, *file.header)
         done.steps.append(widened.step)
     if files.join and files.other:
         _join(done, files, wanted)
@@ -93,12 +93,12 @@ def _not_found(done: Reshaped, absent: list[str], layout: Layout, wanted: Wanted
     assert layout.long is not None
     file, name = done.table.file, absent[0]
     more = f" Nor does it have {listing(absent[1:])}." if absent[1:] else ""
-    near = suggest(name, (*file.header, *done.names))
+    near = suggest(name, done.names)
     among = " among the rows that data.where keeps" * bool(layout.where)
     return ColumnsNotFound(
         f"{file.name} has no column {quote(name)} ({wanted.required[name]}), and no marker of that "
         f"name under {quote(layout.long.marker)}{among}.{near}"
         f"{more}\nThe columns are {listing(filter(None, file.header), 30)}. The markers are "
-        f"{listing(done.names)}. data.join adds the columns of another file.",
+        f"{listing(x for x in done.names if x not in file.header)}. data.join adds the columns of another file.",
         tuple(absent),
     )

@@ -1,10 +1,10 @@
 """What a command wants of a file, and reading that from the file and the one joined to it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from biocomb_cli.config.data import Dialect, Layout
-from biocomb_cli.config.data_values import Join, is_glob
+from biocomb_cli.config.data.values import Join, is_glob
 from biocomb_cli.config.names import NameIndex
 from biocomb_cli.tables.reader import Input, read_table
 from biocomb_cli.tables.request import ColumnsNotFound, Request
@@ -102,7 +102,11 @@ def _numbers(layout: Layout) -> tuple[str, ...]:
 
 def _read_other(join: Join, layout: Layout, wanted: Wanted) -> Table:
     keys = dict.fromkeys(join.keys.values(), wanted.describe("join"))
-    optional = tuple(name for name in (*wanted.names, *layout.where) if name not in join.keys)
+    optional = tuple(
+        name
+        for name in dict.fromkeys((*wanted.names, *layout.where))
+        if name not in join.keys and name not in keys
+    )
     matching = layout.pattern.matcher() if layout.pattern else None
     return read_table(
         join.path, Dialect.of(join), Request(keys, optional, _numbers(layout), matching=matching)
@@ -119,21 +123,21 @@ def _request(layout: Layout, join: Join | None, other: Table | None, wanted: Wan
     helpers = {name: wanted.describe(key) for key, names in asking.items() for name in names}
     required = {} if layout.long else dict(wanted.required)
     required |= {} if wanted.is_new else helpers
-    request = Request(
-        {name: why for name, why in required.items() if name not in supplied},
-        (*wanted.names, *helpers),
-        _numbers(layout),
-        matching=layout.pattern.matcher() if layout.pattern else None,
+    required = {name: why for name, why in required.items() if name not in supplied}
+    named, numbers = (*wanted.names, *helpers), _numbers(layout)
+    matching = layout.pattern.matcher() if layout.pattern else None
+    if long := layout.long:
+        required = dict.fromkeys(long.columns, wanted.describe("long")) | required
+        named += named_by_pattern(layout)
+        numbers, matching = tuple(filter(None, (long.value, long.lower))), None
+    elif not (required or matching):  # which would ask for every column
+        matching = frozenset[str]().__contains__
+    optional = tuple(name for name in dict.fromkeys(named) if name not in required)
+    return Request(
+        required,
+        optional,
+        numbers,
+        matching=matching,
         block=layout.block,
         transposed=layout.transposed,
-    )
-    if not (long := layout.long):
-        unguided = not (request.required or request.matching)  # which would mean every column
-        return replace(request, matching=lambda name: False) if unguided else request
-    return replace(
-        request,
-        required={**dict.fromkeys(long.columns, wanted.describe("long")), **request.required},
-        optional=(*request.optional, *named_by_pattern(layout)),
-        markers=tuple(filter(None, (long.value, long.lower))),
-        matching=None,
     )

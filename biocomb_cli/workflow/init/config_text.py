@@ -16,7 +16,9 @@ from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.targets import Rule, Targets
 from biocomb_cli.errors import ConfigError
 from biocomb_cli.tables.marker_pattern import MAX_MISSING
+from biocomb_cli.tables.non_markers import words_of
 from biocomb_cli.text import count, listing, quote, suggest
+from biocomb_cli.workflow.init import words
 from biocomb_cli.workflow.init.column_roles import Roles, propose_roles
 from biocomb_cli.workflow.init.columns import survey_columns
 from biocomb_cli.workflow.init.marker_choice import MOST_LISTED, MarkerChoice, choose_markers
@@ -119,6 +121,7 @@ def _outcome_lines(shape: Shape, roles: Roles) -> Iterator[str]:
             yield key_line("join", join, "if the outcome is in another file", offered=True)
         return
     others = [name for name in roles.outcomes if name not in (roles.outcome, *roles.centers)]
+    others = [name for name in others if words.EQUIPMENT.isdisjoint(words_of(name))]
     yield key_line("outcome", roles.outcome, _alternatives(others))
     yield key_line("case", roles.case or PLACEHOLDER, f"the cases, among {labels.in_words()}")
     if len(labels.names) > 2:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from biocomb_cli.config.data import Dialect, Layout
-from biocomb_cli.config.data_values import Join, Long
+from biocomb_cli.config.data.values import Join, Long
 from biocomb_cli.errors import DataError
 from biocomb_cli.tables.cells.labels import Groups
 from biocomb_cli.tables.non_markers import named_like_id, words_of
@@ -117,7 +117,7 @@ def _propose_where(shape: Shape) -> None:
 
 def _propose_visits(shape: Shape, name: str, kept: list[str]) -> None:
     comment = (
-        f"keep only events from before the diagnosis, since an id's rows are averaged: "
+        f"an id's rows are averaged, so keep no visit with measurements from after the diagnosis: "
         f"{quote(name)} is {listing(row_kinds.in_file_order(shape.table, name), 40)}"
     )
     shape.propose(comment, where={**shape.layout.where, name: tuple(kept)})

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from biocomb_cli.config.data import PER_COLUMN_KEYS, Meanings
-from biocomb_cli.config.data_values import MarkerPattern
+from biocomb_cli.config.data.section import PER_COLUMN_KEYS, Meanings
+from biocomb_cli.config.data.values import MarkerPattern
 from biocomb_cli.config.document import Fault
 from biocomb_cli.config.names import NameIndex
 from biocomb_cli.text import quote, suggest

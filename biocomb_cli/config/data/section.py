@@ -1,10 +1,10 @@
-"""The `data` section: how a file is written, and what its columns mean."""
+"""The keys of the `data` section, and the part of them that a model keeps."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from biocomb_cli.config import values as v
-from biocomb_cli.config.data_values import (
+from biocomb_cli.config.data.values import (
     ColumnNames,
     Conditions,
     Derived,
@@ -19,8 +19,6 @@ from biocomb_cli.config.data_values import (
 from biocomb_cli.config.names import NameIndex, index_of
 from biocomb_cli.config.section import Section, described
 from biocomb_cli.engine.terms.stand_ins import Censored
-
-__all__ = ["Data", "Dialect", "Layout", "Limits", "Meanings"]
 
 SPELLING_KEYS = ("missing_values", "below", "above", "extrapolated")
 PER_COLUMN_KEYS = ("limits", *SPELLING_KEYS)

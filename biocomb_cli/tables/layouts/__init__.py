@@ -1,1 +1,0 @@
-"""A grid to a row for each sample."""
