@@ -110,6 +110,7 @@ class Printer(ABC):
             yield f"The zone is low at or below {low} and high above {high}."
         if fitted := rule.calibration:
             log_odds = f"{float(fitted.intercept)!r} + {float(fitted.slope)!r} * score"
+            yield f"Risks hold where {fitted.prevalence:.3g} of the subjects are cases."
             yield f"The risk is 1 / (1 + exp(-({log_odds})))."
 
 

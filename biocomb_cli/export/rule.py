@@ -21,8 +21,8 @@ def rule_of(model: Model) -> t.Rule:
     scorer, layout = model.scorer, model.layout
     if scorer.decides_on_bounds:
         raise ConfigError(
-            f"A model of {model.method.name} cannot be exported: it decides on each score's lower "
-            "and upper bounds, and may answer 'indeterminate', which no one score can. Use "
+            f"A model of {model.fitted_method.name} cannot be exported: it decides on each score's "
+            "lower and upper bounds, and may answer 'indeterminate', which no one score can. Use "
             "`biocomb predict`, or fit another method."
         )
     stand_ins = scorer.preprocessor.stand_ins
@@ -118,7 +118,7 @@ def _size(scorer: Scorer, threshold: float) -> float:
 
 
 def _remarks(model: Model) -> Iterator[str]:
-    yield f"A score of the method {model.method.name}, from biocomb {__version__}."
+    yield f"A score of the method {model.fitted_method.name}, from biocomb {__version__}."
     if model.layout.replicates == "mean":
         yield "It was fitted on the means of replicates, so average them first."
     if model.layout.long or model.layout.transposed:
