@@ -4,7 +4,7 @@ import numpy as np
 
 from biocomb_cli.engine.arrays import Bools, Floats, Ints, dense_codes
 from biocomb_cli.engine.measures.centers import adjusted_roc, in_mixed_center
-from biocomb_cli.engine.measures.influence import mean_clipped, slope_at
+from biocomb_cli.engine.measures.influence import across_centers, mean_clipped, slope_at
 from biocomb_cli.engine.measures.roc import allowed_errors, is_within, rivals_below
 from biocomb_cli.engine.targets import Range, Rule
 
@@ -72,16 +72,8 @@ class AdjustedCurve:
         return self._scores > cuts[self._center]
 
     def _contributions(self, for_cases: Floats, for_controls: Floats) -> Floats:
-        """A control counts against its centre's mean, and by its centre's cases per control."""
-        case, center, everyone = self._case, self._center, self._is_case
-        means = np.bincount(center[~case], for_controls[~case]) / self._controls
-        as_control = (for_controls - means[center]) * (self._cases / self._controls)[center]
-        as_case = for_cases - for_cases[case].mean()
-        result = np.zeros(len(everyone))
-        result[self._mixed] = np.where(
-            case, as_case * everyone.sum(), as_control * (~everyone).sum()
-        )
-        return result / self._cases.sum()
+        within = np.where(self._case, for_cases, for_controls)
+        return across_centers(within, self._is_case, self._mixed, self._center)
 
 
 def _area_between(along: Floats, heights: Floats, low: float, high: float) -> float:

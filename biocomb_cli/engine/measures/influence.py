@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Bools, Floats, Ints
+from biocomb_cli.engine.arrays import Bools, Floats, Ints, dense_codes
 from biocomb_cli.engine.measures.centers import in_mixed_center
 from biocomb_cli.engine.measures.roc import allowed_errors, placements, rivals_below, sample_curve
 from biocomb_cli.engine.targets import Range, Rule
@@ -60,14 +60,23 @@ def slope_at(rate: float, along: Floats, heights: Floats, size: int) -> float:
 
 
 def adjusted_influence(scores: Floats, is_case: Bools, centers: Ints) -> Floats:
-    """Within-centre placements. A control's is weighted by its centre's cases per control."""
-    mixed, result = in_mixed_center(is_case, centers), np.zeros(len(scores))
-    case, center = is_case[mixed], np.unique(centers[mixed], return_inverse=True)[1]
-    placed = placements(scores[mixed], case, center)
+    """For the adjusted AUC: within-centre placements."""
+    mixed = in_mixed_center(is_case, centers)
+    center = dense_codes(centers[mixed])
+    return across_centers(placements(scores[mixed], is_case[mixed], center), is_case, mixed, center)
+
+
+def across_centers(within: Floats, is_case: Bools, mixed: Bools, center: Ints) -> Floats:
+    """Contributions to a mean over centres that is weighted by their cases.
+
+    `within` holds the `mixed` rows' contributions to the figure of their own `center`. A control
+    counts against its centre's mean, and by its centre's cases per control.
+    """
+    case, result = is_case[mixed], np.zeros(len(is_case))
     cases, controls = np.bincount(center[case]), np.bincount(center[~case])
-    aucs = np.bincount(center[case], placed[case]) / cases
-    for_case = (placed - placed[case].mean()) * is_case.sum()
-    for_control = (placed - aucs[center]) * (cases / controls)[center] * (~is_case).sum()
+    means = np.bincount(center[~case], within[~case]) / controls
+    for_case = (within - within[case].mean()) * is_case.sum()
+    for_control = (within - means[center]) * (cases / controls)[center] * (~is_case).sum()
     result[mixed] = np.where(case, for_case, for_control) / cases.sum()
     return result
 

@@ -139,13 +139,17 @@ def share(hits: Bools, units: Ints | None, level: float, inflation: float = 1.0)
     return wilson(int(np.count_nonzero(hits)), len(hits), level, worth)
 
 
+def _segments(curve: Counts) -> Ints:
+    """Each step's straight stretch of the curve, from 1. A resample needs only their ends."""
+    flat, upright = np.diff(curve.tp) == 0, np.diff(curve.fp) == 0
+    straight_on = (flat[1:] & flat[:-1]) | (upright[1:] & upright[:-1])
+    return np.concatenate(([1], 1 + np.cumsum(~straight_on)))
+
+
 def resampled_curves(curve: Counts, resamples: int, rng: Generator) -> Iterator[Counts]:
     """Batches of stratified bootstrap curves. The scores are not sorted again."""
     cases, controls = np.diff(curve.tp), np.diff(curve.fp)
-    straight_on = ((cases[1:] == 0) & (cases[:-1] == 0)) | (
-        (controls[1:] == 0) & (controls[:-1] == 0)
-    )
-    segment = np.concatenate(([1], 1 + np.cumsum(~straight_on)))
+    segment = _segments(curve)
     width = int(segment[-1]) + 1
     members = np.repeat(segment, cases), np.repeat(segment, controls)
     for batch in blocks(resamples, max(1, 100_000 // (curve.cases + curve.controls))):
@@ -166,7 +170,8 @@ def curves_of_resampled_units(
 
     Units of cases, of controls and of both are drawn apart, so that no class can vanish.
     """
-    point, width = np.searchsorted(-curve.scores, -scores) + 1, len(curve.tp)
+    segment = _segments(curve)[np.searchsorted(-curve.scores, -scores)]
+    width = int(segment.max()) + 1
     has_case, has_control = (np.bincount(units, rows) > 0 for rows in (is_case, ~is_case))
     kinds = 2 * has_case + has_control
     for batch in blocks(resamples, max(1, 100_000 // len(scores))):
@@ -174,7 +179,7 @@ def curves_of_resampled_units(
         times, starts = times_drawn(kinds, size, rng), np.arange(size)[:, None] * width
         totals = []
         for rows in (is_case, ~is_case):
-            places, weights = starts + point[rows], times[:, units[rows]]
+            places, weights = starts + segment[rows], times[:, units[rows]]
             counts = np.bincount(places.ravel(), weights.ravel(), size * width)
             running = counts.reshape(size, width).cumsum(axis=1)
             totals.append(running * np.count_nonzero(rows) / running[:, -1:])

@@ -34,10 +34,13 @@ def held_out_difference(
         return Difference(Estimate(None), None)
     difference = tested = first - second
     pairs = list(zip(own.samples, reference.samples, strict=True))
-    if own.out_of_bag and reference.out_of_bag:
-        pairs = [_on_shared_rows(own.out_of_bag.sample, reference.out_of_bag.sample)]
-        held_out = own.out_of_bag.values[metric] - reference.out_of_bag.values[metric]
+    ours, theirs = own.out_of_bag, reference.out_of_bag
+    if ours and theirs and metric in ours.values and metric in theirs.values:
+        pairs = [_on_shared_rows(ours.sample, theirs.sample)]
+        held_out = ours.values[metric] - theirs.values[metric]
         tested = min(difference, held_out, key=abs) if difference * held_out > 0 else 0.0
+    if not pairs:
+        return Difference(Estimate(difference), None)
     variance = paired_variance(pairs, metric, targets)
     return Difference(normal_interval(difference, variance, level, -1.0), p_value(tested, variance))
 

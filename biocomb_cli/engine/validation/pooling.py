@@ -14,6 +14,7 @@ from biocomb_cli.engine.measures.performance import (
     Sample,
     assess,
     metric_range,
+    values_of,
 )
 from biocomb_cli.engine.measures.rates import COUNTS, RATIOS, mean_table
 from biocomb_cli.engine.measures.refitting import Probe
@@ -164,25 +165,25 @@ class BootstrapPool(Pool):
         if outcome.coefficients is not None:
             self.coefficients.append(outcome.coefficients)
 
-    def validated(self, apparent: Mapping[str, float] | None = None) -> Validated:
+    def validated(self, apparent: Performance | None = None) -> Validated:
         """Harrell's correction of the `apparent` figures or, without them, the out-of-bag ones.
 
         The intervals are as wide as those of the held-out rows. The training rows' own are too
-        narrow, and have no width at all where a score separates them.
+        narrow, and serve only where tiny strata let no resample leave out both classes.
         """
-        sample = self._pooled()
-        if sample is None:
-            return Validated(None, tuple(self.failures))
-        values = out_of_bag = _means(self._out_of_bag)
+        sample, values, failures = self._pooled(), _means(self._out_of_bag), tuple(self.failures)
+        out_of_bag = OutOfBag(values, sample) if sample else None
+        widths = assess(sample, self.targets, self.precision) if sample else apparent
+        if widths is None or not self._optimism:
+            return Validated(None, failures)
         if apparent is not None:
-            optimism = _means(self._optimism)
-            values = {name: x - optimism.get(name, np.nan) for name, x in apparent.items()}
-        performance = self._moved(assess(sample, self.targets, self.precision), values)
-        return Validated(performance, tuple(self.failures), out_of_bag=OutOfBag(out_of_bag, sample))
+            optimism, inside = _means(self._optimism), values_of(apparent.metrics)
+            values = {name: value - optimism.get(name, np.nan) for name, value in inside.items()}
+        return Validated(self._moved(widths, values), failures, out_of_bag=out_of_bag)
 
-    def _moved(self, held_out: Performance, values: Mapping[str, float]) -> Performance:
-        metrics, rule = dict.fromkeys(held_out.metrics, Estimate(None)), self.targets.rule
-        for name, estimate in held_out.metrics.items():
+    def _moved(self, widths: Performance, values: Mapping[str, float]) -> Performance:
+        metrics, rule = dict.fromkeys(widths.metrics, Estimate(None)), self.targets.rule
+        for name, estimate in widths.metrics.items():
             if not np.isnan(values.get(name, np.nan)):
                 metrics[name] = estimate.moved_to(values[name], *metric_range(name, self.targets))
         # Resampling adds noise to every centre's AUC, which would pass for optimism in a spread.
@@ -191,7 +192,7 @@ class BootstrapPool(Pool):
         if tpr is None or fpr is None:
             return Performance(metrics, {})
         # Corrected on their own, the predictive values and ratios could contradict the rates.
-        table = held_out.tables[rule].at_rates(tpr, fpr)
+        table = widths.tables[rule].at_rates(tpr, fpr)
         rates = table.estimates(self.precision.level, self.precision.prevalence)
         metrics |= {name: estimate for name, estimate in rates.items() if name not in COUNTS}
         return Performance(metrics, {rule: rates}, tables={rule: table})

@@ -159,7 +159,7 @@ def validate(
             validated.append(pool.validated())
         else:
             ends = _coefficient_intervals(recipe, pool.coefficients, precision.level)
-            corrected = pool.validated(values_of(apparent.metrics))
+            corrected = pool.validated(apparent)
             validated.append(replace(corrected, coefficient_intervals=ends))
     return validated
 

@@ -16,6 +16,7 @@ from biocomb_cli.engine.methods.su_liu import SuLiu
 from biocomb_cli.engine.resampling.folds import bootstrap_rows, bootstrap_sample, deal_folds
 from biocomb_cli.engine.training.train import Guarantee
 from biocomb_cli.engine.validation import pooling
+from biocomb_cli.engine.validation.comparison import held_out_difference
 from biocomb_cli.engine.validation.validate import (
     apparent_sample,
     plan_validation,
@@ -225,3 +226,10 @@ def test_memory_does_not_grow_with_rows_times_refits(scheme, monkeypatch):
         return most
 
     assert peak(24) < 1.2 * peak(8)
+
+
+def test_the_bootstrap_still_corrects_where_no_case_is_ever_left_out():
+    data = studies.Design(48, 1, markers=2, matched=5).draw(np.random.default_rng(0))
+    found = studies.validated(SuLiu(), data, "bootstrap", resamples=5)[1]
+    assert found.out_of_bag_auc is None and found.performance.metrics["auc"].lower > 0
+    assert held_out_difference(found, found, "auc", studies.AT_FPR, 0.95).p_value is None
