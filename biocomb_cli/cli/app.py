@@ -44,7 +44,7 @@ def _biocomb(
 
     \b
     Example:
-      biocomb init study.csv > study.yaml
+      biocomb init study.csv --out study.yaml
       biocomb check study.yaml
       biocomb fit study.yaml
     """

@@ -18,7 +18,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -44,7 +44,7 @@ def refitting(jobs: int | None, scheduler: str | None, progress: Progress) -> It
     """
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
-        local = _Local(jobs, stack)
+        local = _Local(jobs, stack.enter_context(ExitStack()))
         place = _OnCluster(stack.enter_context(_connect(scheduler)), local) if scheduler else local
 
         def run(job: Job, tasks: Sequence[Any]) -> Iterator[Any]:
@@ -80,7 +80,7 @@ class _Local:
     jobs: int | None  # None: one for each core
     stack: ExitStack  # which stops the workers
     pool: Any = None
-    workers: int = 0
+    workers: int = 1
 
     def results(self, job: Job, tasks: Sequence[Any]) -> Iterator[Any]:
         spent = 0.0
@@ -95,12 +95,11 @@ class _Local:
             yield result
 
     def _started(self, most: int) -> bool:
-        """Start the workers, unless they run already or this process must do without."""
-        if not self.workers:
-            alone = self.jobs == 1 or multiprocessing.current_process().daemon
-            self.workers = 1 if alone else min(self.jobs or _cores(), most)
-            if self.workers > 1:
-                self.pool = self.stack.enter_context(_worker_pool(self.workers))
+        """Start up to this many workers, unless enough run or this process must do without."""
+        alone = self.jobs == 1 or multiprocessing.current_process().daemon
+        if not alone and (wanted := min(self.jobs or _cores(), most)) > self.workers:
+            self.stack.close()
+            self.pool, self.workers = self.stack.enter_context(_worker_pool(wanted)), wanted
         return self.pool is not None
 
     def _from_workers(self, job: Job, tasks: Sequence[Any]) -> Iterator[Any]:
@@ -115,6 +114,7 @@ class _Local:
             ) from error
 
 
+@cache
 def _cores() -> int:
     from joblib import cpu_count  # which, unlike os.cpu_count, heeds a container's quota
 
