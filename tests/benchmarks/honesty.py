@@ -50,7 +50,7 @@ def percent(hits):
 
 def beyond(hits, share):
     """By how many standard errors the hits exceed this share."""
-    return (np.mean(hits) - share) / np.sqrt(share * (1 - share) / len(hits))
+    return (np.mean(hits) - share) * np.sqrt(len(hits) / (share * (1 - share)))
 
 
 def coverage(found, metrics, judged):
