@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from biocomb_cli import limits
 from biocomb_cli.engine.arrays import Bools, Ints
 
 _DTYPES = {pa.bool_(): np.bool_, pa.int32(): np.int32, pa.float64(): np.float64}
@@ -77,6 +78,14 @@ def distinct_texts(text: Any) -> tuple[list[str], Ints]:
         return [], np.empty(0, dtype=np.intp)
     encoded = pc.dictionary_encode(joined([text]))
     return encoded.dictionary.to_pylist(), as_numpy(encoded.indices).astype(np.intp)
+
+
+def first_too_long(text: Any) -> int | None:
+    """The place of the first text that is longer than a cell may be."""
+    if (pc.max(pc.binary_length(text)).as_py() or 0) <= limits.CELL_CHARACTERS:
+        return None
+    places = np.flatnonzero(as_numpy(pc.utf8_length(text)) > limits.CELL_CHARACTERS)
+    return int(places[0]) if len(places) else None
 
 
 def between_digits(text: Any) -> Bools:

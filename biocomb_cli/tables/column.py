@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
-from itertools import chain
 from numbers import Integral, Real
 from typing import Any
 
@@ -73,11 +72,6 @@ class Column:
             ]
         return cls(strings([cell_text(cell) for cell in cells]), np.array(numbers))
 
-    @classmethod
-    def of_texts(cls, columns: Sequence[Sequence[str]]) -> list["Column"]:
-        """Many equally long columns of text at once."""
-        return cls(strings(list(chain.from_iterable(columns)))).split(len(columns))
-
     @cached_property
     def text(self) -> Any:
         """Every cell as text, in an Arrow array."""
@@ -134,6 +128,13 @@ class Column:
             Column(text, numbers, absent, self.percent, self.gaps_are_nan)
             for text, numbers, absent in zip(*pieces, strict=True)
         ]
+
+    def unstacked(self, width: int, positions: Sequence[int]) -> list["Column"]:
+        """Some columns of a table whose cells, row after row, make up this one."""
+        starts = np.arange(0, len(self), width)
+        return self.take(np.add.outer(np.array(positions, np.intp), starts).ravel()).split(
+            len(positions)
+        )
 
 
 def _plain_zero(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from biocomb_cli import limits
 from biocomb_cli.errors import DataError
@@ -17,6 +18,10 @@ class ColumnsNotFound(DataError):
     def __init__(self, message: str, missing: tuple[str, ...] = ()) -> None:
         super().__init__(message)
         self.missing = missing
+
+
+class TooManyColumns(DataError):
+    """A file is wider than the limit."""
 
 
 @dataclass(frozen=True)
@@ -35,17 +40,23 @@ class Request:
     def wants_all(self) -> bool:
         return self.everything or not (self.required or self.matching)
 
+    @cached_property
+    def folded(self) -> tuple[set[str], set[str]]:
+        """The required names and the optional ones, in the form in which names are compared."""
+        return set(map(fold, self.required)), set(map(fold, self.optional))
+
     def locate(
         self, header: Sequence[str], source: str, others: Sequence[Sequence[str]] = ()
     ) -> dict[str, int]:
         """The position of each wanted column. `others` are more rows of names for the columns."""
         if len(header) > limits.COLUMNS:
             raise too_many_columns(source)
-        rows = [_Names(row) for row in (header, *others, numbered(header))]
+        rows = [_Names(row) for row in (header, *others)]
+        rows += [_Names(numbered(header))] if "" in rows[0].exact else []
         names: dict[int, str] = {}
         faults, missing = list[str](), list[str]()
         for name in dict.fromkeys((*self.required, *self.optional)):
-            found = next(filter(None, (row.places(name) for row in rows)), [])
+            found = rows[0].places(name) or next(filter(None, (r.places(name) for r in rows)), [])
             if len(found) > 1:
                 faults.append(_named_twice(name, found))
             elif found and found[0] in names:
@@ -137,6 +148,6 @@ def numbered(header: Sequence[str]) -> list[str]:
 
 
 def too_many_columns(source: str) -> DataError:
-    return DataError(
+    return TooManyColumns(
         f"{source} has over {limits.COLUMNS:,} columns, the limit. Keep only those you need."
     )

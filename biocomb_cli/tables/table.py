@@ -10,18 +10,7 @@ from biocomb_cli import limits
 from biocomb_cli.engine.arrays import Ints
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.column import Column
-from biocomb_cli.tables.request import ColumnsNotFound, Request
 from biocomb_cli.text import quote
-
-__all__ = [
-    "Column",
-    "ColumnsNotFound",
-    "Request",
-    "Table",
-    "cell_error",
-    "no_header",
-    "too_long_cell",
-]
 
 
 @dataclass(frozen=True)

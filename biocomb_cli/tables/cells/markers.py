@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -32,9 +31,6 @@ class Markers:
     cells: Cells
     decimal: str  # the mark that the file uses
     notices: tuple[Notice, ...]
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.cells, self.decimal))
 
 
 def read_markers(table: Table, layout: Layout, decimal: str | None) -> Markers:

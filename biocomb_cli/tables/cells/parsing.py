@@ -102,7 +102,7 @@ def parse_columns(
 
 def _settled(parsed: Parsed, column: Column, vocabulary: Vocabulary) -> Parsed:
     """The cells, once what holds for their whole column has been taken into account."""
-    if column.gaps_are_nan and column.spelled is not None and "nan" in vocabulary.listed:
+    if column.gaps_are_nan and "nan" in vocabulary.listed:
         parsed.status[column.empty()] = vocabulary.gap(is_nan=True)
     if column.absent is not None:
         parsed.status[column.absent] = MISSING

@@ -11,7 +11,7 @@ from biocomb_cli.tables.grid.adat import FIRST_CELLS
 from biocomb_cli.tables.grid.blocks import is_data_type
 from biocomb_cli.tables.grid.header import find_names
 from biocomb_cli.tables.grid.rows import Grid, Row, is_blank
-from biocomb_cli.tables.request import Request
+from biocomb_cli.tables.request import Request, TooManyColumns
 from biocomb_cli.tables.table import no_header
 
 _ADAT_FIELD = re.compile(rb'^"?!\w+"?([\t,;])', re.MULTILINE)
@@ -42,8 +42,11 @@ def choose_delimiter(
             guesses.append(
                 _Guess(delimiter, sample[found.place][1], body, matches, header_row == "none")
             )
-    if errors and not any(guess.matches or guess.merit().splits_rows for guess in guesses):
-        raise errors[0]
+    if errors and not any(guess.matches for guess in guesses):
+        # Under any other delimiter, a row of too many columns is one long cell.
+        too_wide = [error for error in errors if isinstance(error, TooManyColumns)]
+        if too_wide or not any(guess.merit().splits_rows for guess in guesses):
+            raise (too_wide or errors)[0]
     if not guesses:
         raise no_header(text.name, given)
     return max(guesses, key=_Guess.merit).delimiter

@@ -70,7 +70,9 @@ class Parquet:
         budget, notices = _Budget(name), list[Notice]()
         pieces = [part.read(wanted, budget) for part in self._parts]
         with _damage(name):
-            made = {n: self._column([piece[n] for piece in pieces], notices) for n in wanted}
+            made = _floats_at_once(pieces[0]) if len(pieces) == 1 and rows <= _SMALL else {}
+            for key in (key for key in wanted if key not in made):
+                made[key] = self._column([piece[key] for piece in pieces], notices)
         table = Table(
             name,
             {key: made[header[at]] for key, at in positions.items()},
@@ -107,6 +109,18 @@ class Parquet:
             return replace(column, gaps_are_nan=bool(gaps))
         spelled = pc.coalesce(array.cast(pa.string()), strings([""])[0])  # NaN apart from null
         return replace(column, spelled=spelled)
+
+
+def _floats_at_once(arrays: dict[str, Any]) -> dict[str, Column]:
+    """Converting them together saves time on thousands of columns, unless some hold NaN."""
+    made: dict[str, Column] = {}
+    for kind in (pa.float64(), pa.float32()):
+        names = [name for name, array in arrays.items() if array.type == kind]
+        if chunks := [chunk for name in names for chunk in arrays[name].chunks]:
+            column = Column.of_arrow(whole := pa.concat_arrays(chunks))
+            if column.empty().sum() == whole.null_count:
+                made |= zip(names, column.split(len(names)), strict=True)
+    return made
 
 
 def _cells(array: Any) -> list[Any]:
@@ -186,20 +200,22 @@ class _Part:
         file = parquet.ParquetFile(
             pa.BufferReader(self.content),
             metadata=self.metadata,
+            pre_buffer=False,
             read_dictionary=list(texts - prefixed),
         )
         size = _PREFIXED_BATCH_ROWS if prefixed else _BATCH_CELLS // max(len(texts), 1)
         if not texts or self.rows <= size:
-            batches = file.read(names, use_threads=self.rows > _SMALL).to_batches()
+            batches: Any = [file.read(names, use_threads=self.rows > _SMALL)]
         else:
-            batches = file.iter_batches(size, columns=names)
+            batches = (pa.table(batch) for batch in file.iter_batches(size, columns=names))
         kept = []
         for batch in batches:
             for name in texts:
-                budget.add(batch.column(name), name)
-                batch.column(name).validate(full=True)
+                for chunk in batch.column(name).chunks:
+                    chunk.validate(full=True)
+                    budget.add(chunk, name)
             kept.append(batch)
-        table = pa.Table.from_batches(kept) if kept else file.read(names)
+        table = pa.concat_tables(kept) if len(kept) != 1 else kept[0]
         if names and table.num_rows != self.rows:
             raise ValueError("the rows do not add up")
         return table

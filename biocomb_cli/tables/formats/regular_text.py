@@ -3,24 +3,23 @@
 import re
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from biocomb_cli import limits
 from biocomb_cli.errors import DataError
-from biocomb_cli.tables.arrow import strings
+from biocomb_cli.tables.arrow import first_too_long, strings
 from biocomb_cli.tables.column import Column
 from biocomb_cli.tables.formats.text_rows import Text
 from biocomb_cli.tables.grid.body import TAIL_ROWS, Body, Shape
 from biocomb_cli.tables.grid.rows import Row, is_blank
-from biocomb_cli.tables.grid.steps import decimal_hint
 from biocomb_cli.tables.grid.summary_rows import find_summary_rows
 
 _PLAIN = re.compile(r"(-?\d+(\.\d+)?([eE][-+]?\d+)?)?")
 _WIDE = 1_000  # columns; PyArrow spends more on each of these than on a few hundred cells
-_WIDE_FROM_ROWS = 300
-_LEAST_TAIL_ROWS = 30
+_WIDE_UP_TO_BYTES = 1 << 27
+_WIDE_TAIL_ROWS = 15
 
 
 def read_regular(
@@ -33,33 +32,69 @@ def read_regular(
     sample = [cells for _, cells in start]
     if any(len(cells) != len(shape.header) for cells in sample) or delimiter == " ":
         return None
-    line = text.offset(start[0][0] + 1) - begin if len(start) > 1 else end - begin
-    wide = len(shape.positions) > _WIDE
-    if not shape.positions or (wide and end - begin < _WIDE_FROM_ROWS * line):
+    if not shape.positions:
         return None
     quoted = content.find(b'"', begin) >= 0
     if quoted and (content.count(b'"', begin) % 2 or f'{delimiter} "'.encode() in content):
         return None
     if not _ends_in_data(text, delimiter, shape, sample, begin, end):
         return None
-    numeric = {
-        name
-        for name in (shape.markers if decimal != "," and decimal_hint(start) == "." else ())
-        if all(_PLAIN.fullmatch(cells[shape.positions[name]]) for cells in sample)
-    }
-    body, block = pa.py_buffer(content)[begin:end], min(max(1 << 20, 1000 * line), 1 << 27)
-    arrays = _parse(body, delimiter, block, shape, numeric)
-    if arrays is None and numeric:
-        arrays = _parse(body, delimiter, block, shape, set())
-    if arrays is None:
+    body = pa.py_buffer(content)[begin:end]
+    if len(shape.header) > _WIDE and len(body) < _WIDE_UP_TO_BYTES:
+        columns = _cell_by_cell(body, delimiter, shape, quoted)
+    else:
+        typed = decimal != "," and shape.decimal_hint == "."
+        columns = _column_by_column(body, delimiter, shape, sample if typed else None)
+    if columns is None or _has_empty_row(columns) or _may_repeat_header(columns, shape):
         return None
-    rows = len(next(iter(arrays.values())))
+    rows = len(next(iter(columns.values())))
     if quoted and rows != 1 + max(content.count(ending, begin, end) for ending in (b"\n", b"\r")):
         return None
-    columns = {name: Column.of_arrow(array) for name, array in arrays.items()}
-    if _has_empty_row(columns) or _may_repeat_header(columns, shape):
-        return None
     return Body(columns, range(start[0][0], start[0][0] + rows))
+
+
+def _column_by_column(
+    body: Any, delimiter: str, shape: Shape, sample: list[Any] | None
+) -> dict[str, Column] | None:
+    """Markers whose sample holds only plain numbers are first tried as such."""
+    numeric = {
+        name
+        for name in shape.markers
+        if sample and all(_PLAIN.fullmatch(cells[shape.positions[name]]) for cells in sample)
+    }
+    arrays = _parse(body, delimiter, shape, numeric)
+    if arrays is None and numeric:
+        arrays = _parse(body, delimiter, shape, set())
+    return None if arrays is None else {name: Column.of_arrow(x) for name, x in arrays.items()}
+
+
+def _cell_by_cell(
+    body: Any, delimiter: str, shape: Shape, quoted: bool
+) -> dict[str, Column] | None:
+    """For thousands of columns: with a line for each cell, PyArrow has only one to parse."""
+    letters, width = np.frombuffer(body, np.uint8), len(shape.header)
+    between = letters == ord(delimiter)
+    if quoted:
+        between &= ~np.logical_xor.accumulate(letters == ord('"'))
+    cuts, line_ends = np.flatnonzero(between), np.flatnonzero(letters == ord("\n"))
+    cuts_so_far = np.append(np.searchsorted(cuts, line_ends), len(cuts))
+    if (np.diff(cuts_so_far, prepend=0) != width - 1).any():
+        return None
+    lines = np.append(letters, np.uint8(ord("\n")))
+    lines[cuts] = ord("\n")
+    try:
+        cells = arrow_csv.read_csv(
+            pa.BufferReader(pa.py_buffer(lines)),
+            arrow_csv.ReadOptions(column_names=["cell"]),
+            arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types={"cell": pa.string()}),
+        )["cell"]
+    except pa.ArrowInvalid:
+        return None
+    if len(cells) != width * len(cuts_so_far) or first_too_long(cells) is not None:
+        return None
+    columns = Column(cells).unstacked(width, list(shape.positions.values()))
+    return dict(zip(shape.positions, columns, strict=True))
 
 
 def _ends_in_data(
@@ -67,7 +102,7 @@ def _ends_in_data(
 ) -> bool:
     content = text.content
     ending = b"\n" if content.find(b"\n", begin, end) >= 0 else b"\r"
-    for _ in range(TAIL_ROWS if len(shape.header) < _WIDE else _LEAST_TAIL_ROWS):
+    for _ in range(TAIL_ROWS if len(shape.header) < _WIDE else _WIDE_TAIL_ROWS):
         end = max(content.rfind(ending, begin, end), begin - 1)
     try:
         tail = [cells for _, cells in text.rows(delimiter, end + 1) if cells]
@@ -81,9 +116,8 @@ def _ends_in_data(
     )
 
 
-def _parse(
-    body: Any, delimiter: str, block: int, shape: Shape, numeric: set[str]
-) -> dict[str, Any] | None:
+def _parse(body: Any, delimiter: str, shape: Shape, numeric: set[str]) -> dict[str, Any] | None:
+    block = min(max(1 << 20, 8_000 * len(shape.header)), 1 << 27)  # about a thousand rows
     keys = {name: str(position) for name, position in shape.positions.items()}
     types = {keys[name]: pa.float64() if name in numeric else pa.string() for name in keys}
     try:
@@ -100,10 +134,7 @@ def _parse(
     except pa.ArrowInvalid:
         return None
     for name, key in keys.items():
-        if (
-            name not in numeric
-            and pc.max(pc.binary_length(table[key])).as_py() > limits.CELL_CHARACTERS
-        ):
+        if name not in numeric and first_too_long(table[key]) is not None:
             return None
         if name in numeric and pc.all(pc.is_finite(table[key])).as_py() is False:
             return None  # "nan" or "inf", which are for the reader of cells to judge

@@ -25,7 +25,7 @@ _UNREADABLE = {
     b"ARROW1": "an Arrow file. Save it as Parquet or CSV",
 }
 _STEP = 1 << 22
-_HELD = 1 << 28  # bytes of a stream that are kept in memory before its size is known
+_HELD = 1 << 27  # bytes of a stream that are kept in memory before its size is known
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def _unzipped(stored: bytes, name: str) -> bytes:
         if size <= _HELD:
             held.write(chunk)
         projected = size * len(stored) / packed.tell() / limits.DATA_BYTES if size > _HELD else 0
-        if size > limits.DATA_BYTES or projected > (0.5 if declared > limits.DATA_BYTES else 1.5):
+        if size > limits.DATA_BYTES or projected > (0.5 if declared > limits.DATA_BYTES else 1.1):
             raise too_large(name)
     if size <= _HELD:
         return held.getvalue()

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import TextIO
 
 from biocomb_cli import limits
 from biocomb_cli.errors import DataError
@@ -15,7 +16,8 @@ from biocomb_cli.tables.request import too_many_columns
 from biocomb_cli.tables.table import too_long_cell
 
 _LINE_END = re.compile(rb"\r\n?|\n")
-_MOST_DELIMITERS = 1_000_000  # in a line: far more than the columns and any quoted ones
+_LONG_LINE = 1 << 22  # characters
+_MOST_DELIMITERS = 200_000  # in a line: far more than the columns and any quoted ones
 
 
 @dataclass(frozen=True)
@@ -31,9 +33,7 @@ class Text:
 
         def lines() -> Iterator[str]:
             nonlocal ended
-            for line in io.TextIOWrapper(stream, "utf-8", newline=""):
-                if len(line) > _MOST_DELIMITERS and line.count(delimiter) > _MOST_DELIMITERS:
-                    raise too_many_columns(self.name)  # before the cells are made
+            for line in self._lines(io.TextIOWrapper(stream, "utf-8", newline=""), delimiter):
                 yield line.strip() + "\n" if delimiter == " " else line
             ended = True
 
@@ -59,6 +59,19 @@ class Text:
                 number = reader.line_num + 1
         except csv.Error:
             raise too_long_cell(f"{self.name}, row {number}") from None
+
+    def _lines(self, stream: TextIO, delimiter: str) -> Iterator[str]:
+        """A line that is sure to break a limit is refused before it is read to its end."""
+        while line := stream.readline(_LONG_LINE):
+            while len(line) % _LONG_LINE == 0 and line[-1] not in "\r\n":
+                if (cells := line.count(delimiter) + 1) > _MOST_DELIMITERS:
+                    raise too_many_columns(self.name)
+                if len(line) > 2 * cells * limits.CELL_CHARACTERS:
+                    raise too_long_cell(self.name)
+                if not (more := stream.readline(_LONG_LINE)):
+                    break
+                line += more
+            yield line
 
     def offset(self, line: int) -> int:
         """Where a line begins."""

@@ -77,7 +77,7 @@ def _named(blocks: list[_Block], name: str, source: str) -> _Block:
 
 def _only(blocks: list[_Block], request: Request, source: str) -> _Block:
     """The one block that can be meant."""
-    wanted = set(map(fold, request.required))
+    wanted = request.folded[0]
     holders = [block for block in blocks if wanted <= set(map(fold, block.names))] or blocks
     if len(holders) == 1:
         return holders[0]

@@ -2,15 +2,15 @@
 
 import re
 from collections import deque
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import compress, pairwise
+from itertools import chain, compress, pairwise
 from operator import itemgetter
 from typing import Any
 
-from biocomb_cli import limits
 from biocomb_cli.errors import DataError, Notice
+from biocomb_cli.tables.arrow import first_too_long, strings
 from biocomb_cli.tables.cells.spelling import Vocabulary, read_number
 from biocomb_cli.tables.column import Column, cell_text
 from biocomb_cli.tables.grid.rows import (
@@ -53,6 +53,7 @@ class Shape:
     header: Sequence[str]
     positions: Mapping[str, int]
     markers: Collection[str]
+    decimal_hint: str | None
 
     @cached_property
     def width(self) -> int:
@@ -88,6 +89,10 @@ class Shape:
             and (prose if len(used) > 1 or self.width == 1 else True)
             and used[-1] - used[0] < len(used)
         )
+
+
+# The body, given its first rows, by a quicker way than `gather`; None where there is none.
+QuickBody = Callable[[Shape, list[Row]], Body | None]
 
 
 def gather(rows: Iterable[Row], shape: Shape) -> Body:
@@ -147,11 +152,7 @@ class _Kept:
                 map(_SPLIT_NUMBER.fullmatch, map(",".join, pairwise(cells)))
             ):
                 self.suspect = row
-        picked = self.pick(cells)
-        texts = (c for c in picked if isinstance(c, str)) if shape.grid.padded else picked
-        if max(map(len, texts), default=0) > limits.CELL_CHARACTERS:
-            raise too_long_cell(f"{shape.grid.name}, {shape.grid.line} {number}")
-        self.rows.append(picked)
+        self.rows.append(self.pick(cells))
         self.numbers.append(number)
 
     def body(self) -> Body:
@@ -163,12 +164,22 @@ class _Kept:
         summaries = {self.numbers[place]: label for place, label in found.items()}
         samples = [number not in summaries for number in self.numbers]
         numbers = list(compress(self.numbers, samples))
-        cells = list(zip(*compress(self.rows, samples), strict=True)) or [()] * len(index)
-        wanted = {name: cells[index[at]] for name, at in shape.positions.items()}
+        rows, places = (
+            list(compress(self.rows, samples)),
+            [index[at] for at in shape.positions.values()],
+        )
         if grid.padded:
-            columns = {name: _typed(grid, name, cells, numbers) for name, cells in wanted.items()}
+            cells = list(zip(*rows, strict=True)) or [()] * len(index)
+            made = [
+                _typed(grid, n, cells[at], numbers)
+                for n, at in zip(shape.positions, places, strict=True)
+            ]
         else:
-            columns = dict(zip(wanted, Column.of_texts(list(wanted.values())), strict=True))
+            flat = strings(list(chain.from_iterable(rows)))
+            if (place := first_too_long(flat)) is not None:
+                raise too_long_cell(f"{grid.name}, {grid.line} {numbers[place // len(rows[0])]}")
+            made = Column(flat).unstacked(len(index) + 1, places)
+        columns = dict(zip(shape.positions, made, strict=True))
         return Body(columns, numbers, summary_notices(grid.name, grid.line, summaries), summaries)
 
 
@@ -185,6 +196,8 @@ def _typed(grid: Grid, name: str, cells: Sequence[Any], numbers: Sequence[int]) 
     shares, plain = kinds.count(Share), kinds.count(float) + kinds.count(int)
     percent = shares > plain or (not plain and ShareText in kinds)
     column = Column.of_cells(cells)
+    if column.spelled is not None and (long := first_too_long(column.spelled)) is not None:
+        raise too_long_cell(f"{grid.name}, {grid.line} {numbers[long]}")
     return replace(column, percent=percent if grid.formats_known else None)
 
 

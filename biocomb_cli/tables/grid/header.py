@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import NamedTuple
 
 from biocomb_cli.tables.grid.label_rows import label_rows_above, label_rows_below
@@ -48,9 +49,7 @@ def find_names(sample: Sequence[Row], request: Request, given: int | None = None
     ]
     if not places:
         return None
-    required, optional = (
-        {fold(n) for n in names} for names in (request.required, request.optional)
-    )
+    required, optional = request.folded
     best = Found(places[0], 0, 0)
     numerals = any(
         name[:1].isdigit() for name in required | optional
@@ -79,13 +78,14 @@ def full_rows(sample: Sequence[Row], slack: int = 0) -> list[int]:
 def _widest_row_of_words(sample: Sequence[Row], places: list[int]) -> int:
     rows = [sample[place] for place in places]
     short = all(len(cells) == len(rows[0][1]) + 1 for _, cells in rows[1:])  # above row names
-    for index in [0] if short else full_rows(rows):
+    full = [0] if short else full_rows(rows)
+    for index in full:
         cells = rows[index][1]
         used = filled(cells)
         words = sum(not is_number(text_at(cells, i)) for i in spread(used))
         if words > (used[-1] > 1) or (index == 0 and words and len(used) > 2):
             return places[index]
-    return places[0]
+    return places[full[0] if full else 0]
 
 
 def read_header(grid: Grid, given: int | str | None, request: Request) -> Header:
@@ -135,18 +135,23 @@ def chosen_among(
     own = wanted(chosen)
     weak = not own if named else not own or len(set(own)) < len(own) or 2 * len(own) < width - 1
     if weak and not settled and (request.matching or request.wants_all):
-        chosen = _most_telling(ranked, {number: wanted(number) for number in ranked})
+        chosen = max(ranked, key=lambda number: _unshared(wanted(number)))
     others = [rows[number] for number in ranked if number != chosen]
-    names = [
-        name if name.strip() else next((row[i] for row in others if row[i].strip()), "")
-        for i, name in enumerate(rows[chosen])
-    ]
+    times = [Counter(row) for row in others]
+
+    def borrowed(i: int) -> str:
+        """For a column without a name, the one that fewest other columns share."""
+        offers = [
+            (n[row[i]], row[i]) for row, n in zip(others, times, strict=True) if row[i].strip()
+        ]
+        return min(offers, key=itemgetter(0), default=(0, ""))[1]
+
+    names = [name if name.strip() else borrowed(i) for i, name in enumerate(rows[chosen])]
     return Header(chosen, names, last, others)
 
 
-def _most_telling(ranked: list[int], names: dict[int, list[str]]) -> int:
-    """The row that names most columns in a way that no other column is named."""
-    return max(ranked, key=lambda n: sum(times == 1 for times in Counter(names[n]).values()))
+def _unshared(names: Sequence[str]) -> int:
+    return sum(times == 1 for times in Counter(names).values())
 
 
 def _numbered(grid: Grid) -> Header:

@@ -4,7 +4,7 @@ Skipping a sample would be a silent loss, so a row counts only on positive signs
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from biocomb_cli.engine.data import MISSING
 from biocomb_cli.tables.cells.spelling import Vocabulary, normal_form
@@ -38,7 +38,9 @@ _UNIT = re.compile(
 
 def label_rows_below(names: Sequence[str], rows: Sequence[Row], request: Request) -> list[Row]:
     body = [row for row in rows if not is_blank(row[1])]
-    wanted = {fold(name) for name in (*request.required, *request.optional)}
+    if not body or _holds_values(body[0][1], names, spread(range(1, len(names)))):
+        return []
+    wanted = set.union(*request.folded)
     asked = [i for i, name in enumerate(map(fold, names)) if name in wanted]
     measured = {fold(name) for name in request.markers}
     if not any(fold(names[i]) in measured for i in asked):
@@ -71,13 +73,18 @@ def _is_value(text: str) -> bool:
     return (cell := _USUAL.read(text)) is not None and cell.status != MISSING
 
 
+def _holds_values(cells: Sequence[object], names: Sequence[str], at: Iterable[int]) -> bool:
+    return any(_is_value(text) for i in at if (text := text_at(cells, i)) != text_at(names, i))
+
+
 def _is_label_row(
     cells: Sequence[object], names: Sequence[str], data: Sequence[Sequence[object]], at: list[int]
 ) -> bool:
     """`data` are rows from further down, and `at` the columns to judge by."""
     # A name that is merged over two rows stands in both.
     own = {i: text for i in (0, *at) if (text := text_at(cells, i)) and text != text_at(names, i)}
-    if any(_is_value(text) for i, text in own.items() if i in at):
+    judged = {*at, *spread(range(1, len(cells)))}  # the first column may number every row
+    if _holds_values(cells, names, judged):
         return False
     columns = {i: [text for row in data if (text := text_at(row, i))] for i in own}
     numeric = {i for i, texts in columns.items() if any(map(_is_value, texts))}

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from biocomb_cli.tables.cells.decimal_mark import agreed_mark
 from biocomb_cli.tables.grid.adat import adat_header, is_adat
 from biocomb_cli.tables.grid.blocks import choose_block, is_data_type
-from biocomb_cli.tables.grid.body import Body, HeaderRepeated, Shape, gather
+from biocomb_cli.tables.grid.body import HeaderRepeated, QuickBody, Shape, gather
 from biocomb_cli.tables.grid.header import Header, find_names, read_header
-from biocomb_cli.tables.grid.rows import Grid, Row, is_blank
+from biocomb_cli.tables.grid.rows import Grid, is_blank
 from biocomb_cli.tables.grid.transposing import is_upright, names_down, transpose
 from biocomb_cli.tables.request import ColumnsNotFound, Request
 from biocomb_cli.tables.table import Table
@@ -21,8 +21,7 @@ class Shortcuts:
     """What a format can do better than the general steps."""
 
     header: Callable[[Grid, HeaderRow, Request], Header] = read_header
-    # The body of a whole file, given its first rows; None if it is not regular enough.
-    body: Callable[[Shape, list[Row]], Body | None] = lambda shape, start: None
+    body: QuickBody = lambda shape, start: None
 
 
 _GENERAL = Shortcuts()
@@ -57,14 +56,17 @@ def _of_block(
     if isinstance(given, int) and given > 1:
         grid = grid.between(given)
     if request.transposed and not is_upright(grid, request):
-        grid, given, shortcuts = transpose(grid, given == "none"), None, _GENERAL
+        grid, body = transpose(grid, given == "none")
+        return _below(grid, read_header(grid, None, request), request, Shortcuts(body=body))
     header = shortcuts.header(grid, given, request)
     return _below(grid, header, request, shortcuts if whole else _GENERAL)
 
 
 def _below(grid: Grid, header: Header, request: Request, shortcuts: Shortcuts) -> Table:
-    shape = _shape(grid, header, request)
     start = [row for row in grid.sample if row[0] > header.last and not is_blank(row[1])]
+    texts = [[c if isinstance(c, str) else "" for c in cells[:200]] for _, cells in start[:50]]
+    positions = _positions(grid, header, request)
+    shape = Shape(grid, header.names, positions, request.numeric(positions), agreed_mark(texts))
     body = (shortcuts.body(shape, start) if start else None) or gather(
         (row for row in grid.rows() if row[0] > header.last), shape
     )
@@ -75,7 +77,7 @@ def _below(grid: Grid, header: Header, request: Request, shortcuts: Shortcuts) -
         {**grid.detected, "header_row": header.row},
         grid.sha256,
         (*grid.notices, *body.notices),
-        decimal_hint(start),
+        shape.decimal_hint,
         (*grid.steps, *header.steps),
         tuple(header.names),
         body.summary_rows,
@@ -84,19 +86,12 @@ def _below(grid: Grid, header: Header, request: Request, shortcuts: Shortcuts) -
     )
 
 
-def decimal_hint(start: list[Row]) -> str | None:
-    return agreed_mark(
-        [[c if isinstance(c, str) else "" for c in cells[:200]] for _, cells in start[:50]]
-    )
-
-
-def _shape(grid: Grid, header: Header, request: Request) -> Shape:
+def _positions(grid: Grid, header: Header, request: Request) -> dict[str, int]:
     try:
-        positions = request.locate(header.names, grid.name, header.others)
+        return request.locate(header.names, grid.name, header.others)
     except ColumnsNotFound as error:
         found = len(request.required) - len(error.missing)
         if grid.transposed or names_down(grid.sample, request) <= max(found, 1):
             raise
         hint = " If each of the file's columns is a sample, set data.transposed to true."
         raise ColumnsNotFound(f"{error}{hint}", error.missing) from None
-    return Shape(grid, header.names, positions, request.numeric(positions))

@@ -1,5 +1,6 @@
 """Recognising the layouts that a config has to name."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,8 +20,11 @@ from biocomb_cli.tables.grid.rows import (
     spread,
     text_at,
 )
-from biocomb_cli.tables.grid.transposing import looks_transposed
 from biocomb_cli.tables.request import Request
+from biocomb_cli.text import fold
+
+_MARKER_WORDS = {"metabolite", "compound", "feature", "gene", "protein", "probe", "analyte"}
+_MARKER_WORDS |= {"marker", "biomarker", "peptide", "lipid", "mirna"}
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ def survey_grid(grid: Grid, given: int | str | None, may_repeat: Callable[[str],
             choose_block(grid, Request())
         except SeveralBlocks as error:
             return Survey(blocks=error.blocks)
-    return Survey(transposed=not typed and looks_transposed(grid.sample))
+    return Survey(transposed=not typed and _looks_transposed(grid.sample))
 
 
 def _comes_again(grid: Grid, names: Sequence[Any], may_repeat: Callable[[str], bool]) -> bool:
@@ -79,3 +83,43 @@ def _looks_headerless(sample: Sequence[Row]) -> bool:
         elif rest and all(map(has_digit, rest)) and pattern_of(first) not in map(pattern_of, rest):
             return False
     return numbers > 0
+
+
+def _looks_transposed(sample: Sequence[Row]) -> bool:
+    """Whether the first column names markers: a row holds class labels, or the corner says so."""
+    rows = [sample[place][1] for place in full_rows(sample, slack=1)]
+    if len(rows) < 3 or len(rows[1]) < 6:
+        return False
+    names = [text_at(cells, 0) for cells in rows[1:]]
+    across = [[text_at(cells, i) for i in spread(range(1, len(cells)))] for cells in rows[1:]]
+    numeric = [texts for texts in across if 2 * sum(map(is_number, texts)) > len(texts)]
+    if len(set(names)) < 0.9 * len(names) or 2 * len(numeric) < len(across):
+        return False
+    measured = [texts for texts in numeric if not _are_classes(texts)]
+    if len(measured) > 3 and any(map(_are_classes, list(zip(*measured, strict=False))[-3:])):
+        return False  # an outcome among the last columns
+    labelled = any(
+        _are_classes(texts) and not is_number(name)
+        for name, texts in zip(names[:5], across, strict=False)
+    )
+    corner = fold(text_at(rows[0], 0)).replace("_", " ").split(" ")[0].removesuffix("s")
+    return bool(measured) and (corner in _MARKER_WORDS or (labelled and _stands_out(across)))
+
+
+def _are_classes(texts: Sequence[str]) -> bool:
+    """A few labels or whole numbers, each of which repeats."""
+    times = Counter(filter(None, texts))
+    plain = all(n == 1 or text.isdigit() or not is_number(text) for text, n in times.items())
+    return (
+        plain
+        and 2 <= len(times) <= min(8, len(texts) / 2.5)
+        and sum(times.values()) > len(texts) / 2
+    )
+
+
+def _stands_out(across: list[list[str]]) -> bool:
+    """Whether rows of labels are the exception. In a table of scores, every row is like one."""
+    words = any(_are_classes(t) and 2 * sum(map(is_number, t)) < len(t) for t in across[:5])
+    return words or (
+        not any(map(_are_classes, across[5:])) and 2 * sum(map(_are_classes, across)) <= len(across)
+    )

@@ -1,24 +1,32 @@
 """Files with a column for each sample."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice, zip_longest
+from functools import partial
+from itertools import chain, islice
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
 
 from biocomb_cli import limits
 from biocomb_cli.errors import DataError
-from biocomb_cli.tables.grid.body import misfit
+from biocomb_cli.tables.arrow import first_too_long, strings
+from biocomb_cli.tables.column import Column
+from biocomb_cli.tables.grid.body import Body, QuickBody, Shape, gather, misfit
 from biocomb_cli.tables.grid.header import find_names, full_rows
-from biocomb_cli.tables.grid.rows import Grid, Row, filled, is_blank, is_number, spread, text_at
+from biocomb_cli.tables.grid.rows import Grid, Row, filled, is_blank, is_number, text_at
 from biocomb_cli.tables.request import Request, numbered
 from biocomb_cli.text import fold
 
+_FEW_COLUMNS = 100
 _NAME_COLUMNS = 10  # the first columns, among which one holds the markers' names
 
 
 def names_down(rows: Sequence[Row], request: Request) -> int:
     """The most wanted names that one of the first columns holds."""
-    wanted = {fold(name) for name in (*request.required, *request.optional)}
+    wanted = set.union(*request.folded)
     columns = ({fold(text_at(cells, i)) for _, cells in rows} for i in range(_NAME_COLUMNS))
     return max(len(wanted & column) for column in columns)
 
@@ -38,7 +46,8 @@ def is_upright(grid: Grid, request: Request) -> bool:
     )
 
 
-def transpose(grid: Grid, headerless: bool) -> Grid:
+def transpose(grid: Grid, headerless: bool) -> tuple[Grid, QuickBody]:
+    """The turned grid, and a quick way to its body."""
     rows = list(islice((row for row in grid.rows() if not is_blank(row[1])), limits.COLUMNS + 100))
     rows = rows[next(iter(full_rows(rows[:50], slack=1)), 0) :]
     while len(rows) > 1 and len(used := filled(rows[-1][1])) == 1:
@@ -53,9 +62,50 @@ def transpose(grid: Grid, headerless: bool) -> Grid:
     lines = [cells for _, cells in (rows if grid.padded else _evened(rows, grid.name))]
     if headerless:
         lines.insert(0, numbered([""] * max(map(len, lines), default=0)))
-    turned = list(enumerate(zip_longest(*lines, fillvalue=None if grid.padded else ""), 1))
+    width = max(map(len, lines), default=0) if grid.padded else min(map(len, lines), default=0)
+    lines = [c if len(c) == width else [*c, *[None] * width][:width] for c in lines]
     step = "Turned the table, so that each of the file's columns is a sample."
-    return replace(grid, read=lambda: iter(turned), transposed=True, steps=(*grid.steps, step))
+    turned = replace(
+        grid,
+        read=lambda: ((index + 1, _Down(lines, index)) for index in range(width)),
+        transposed=True,
+        steps=(*grid.steps, step),
+    )
+    return turned, partial(_body_of_text, lines)
+
+
+class _Down(Sequence[Any]):
+    """One column of the file, seen as a row. Copying thousands of rows' cells would be slow."""
+
+    def __init__(self, lines: Sequence[Sequence[Any]], index: int) -> None:
+        self._lines, self._cell = lines, itemgetter(index)
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def __iter__(self) -> Iterator[Any]:
+        return map(self._cell, self._lines)
+
+    def __getitem__(self, at: Any) -> Any:
+        lines = self._lines[at]
+        return list(map(self._cell, lines)) if isinstance(at, slice) else self._cell(lines)
+
+
+def _body_of_text(lines: list[Sequence[Any]], shape: Shape, start: list[Row]) -> Body | None:
+    """A few columns tell which rows are samples, and the rest are cut from the file's rows."""
+    few = dict(islice(shape.positions.items(), _FEW_COLUMNS))
+    if shape.grid.padded or len(few) == len(shape.positions):
+        return None
+    few |= {name: at for name, at in shape.positions.items() if at in shape.labelling}
+    narrow = replace(shape, positions=few, markers=[name for name in few if name in shape.markers])
+    body = gather((row for row in shape.grid.rows() if row[0] >= start[0][0]), narrow)
+    flat = strings(list(chain.from_iterable(lines[at] for at in shape.positions.values())))
+    if first_too_long(flat) is not None:
+        return None
+    starts = np.arange(0, len(flat), len(lines[0]))
+    places = np.add.outer(starts, np.array(body.row_numbers, np.intp) - 1).ravel()
+    columns = Column(flat).take(places).split(len(starts))
+    return replace(body, columns=dict(zip(shape.positions, columns, strict=True)))
 
 
 def _evened(rows: list[Row], source: str) -> list[Row]:
@@ -73,47 +123,3 @@ def _evened(rows: list[Row], source: str) -> list[Row]:
         if len(row[1]) < width or not is_blank(row[1][len(first) :]):
             raise misfit(source, row, width, last=row is rows[-1])
     return [(number, first), *rows[1:]]
-
-
-def looks_transposed(sample: Sequence[Row]) -> bool:
-    """Whether the first column names markers: a row holds class labels, or the corner says so."""
-    rows = [sample[place][1] for place in full_rows(sample, slack=1)]
-    if len(rows) < 3 or len(rows[1]) < 6:
-        return False
-    names = [text_at(cells, 0) for cells in rows[1:]]
-    across = [[text_at(cells, i) for i in spread(range(1, len(cells)))] for cells in rows[1:]]
-    numeric = [texts for texts in across if 2 * sum(map(is_number, texts)) > len(texts)]
-    if len(set(names)) < 0.9 * len(names) or 2 * len(numeric) < len(across):
-        return False
-    measured = [texts for texts in numeric if not _are_classes(texts)]
-    if len(measured) > 3 and any(map(_are_classes, list(zip(*measured, strict=False))[-3:])):
-        return False  # an outcome among the last columns
-    labelled = any(
-        _are_classes(texts) and not is_number(name)
-        for name, texts in zip(names[:5], across, strict=False)
-    )
-    corner = fold(text_at(rows[0], 0)).replace("_", " ").split(" ")[0].removesuffix("s")
-    return bool(measured) and (corner in _MARKER_WORDS or (labelled and _stands_out(across)))
-
-
-_MARKER_WORDS = {"metabolite", "compound", "feature", "gene", "protein", "probe", "analyte"}
-_MARKER_WORDS |= {"marker", "biomarker", "peptide", "lipid", "mirna"}
-
-
-def _are_classes(texts: Sequence[str]) -> bool:
-    """A few labels or whole numbers, each of which repeats."""
-    times = Counter(filter(None, texts))
-    plain = all(text.isdigit() or not is_number(text) for text in times)
-    return (
-        plain
-        and 2 <= len(times) <= min(8, len(texts) / 2.5)
-        and sum(times.values()) > len(texts) / 2
-    )
-
-
-def _stands_out(across: list[list[str]]) -> bool:
-    """Whether rows of labels are the exception. In a table of scores, every row is like one."""
-    words = any(_are_classes(t) and 2 * sum(map(is_number, t)) < len(t) for t in across[:5])
-    return words or (
-        not any(map(_are_classes, across[5:])) and 2 * sum(map(_are_classes, across)) <= len(across)
-    )

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from biocomb_cli.tables.arrow import as_numpy, between_digits, where
 from biocomb_cli.tables.cells import parsing
 from biocomb_cli.tables.cells.spelling import Vocabulary
-from biocomb_cli.tables.table import Column
+from biocomb_cli.tables.column import Column
 from tests.builders import ROOT
 
 ODD_CELLS = [
