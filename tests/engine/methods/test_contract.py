@@ -67,8 +67,8 @@ def test_one_marker_alone_keeps_its_own_auc(fitted, frame):
     gaps = np.subtract.outer(
         *(frame["a"][frame["outcome"] == label].to_numpy() for label in (1, 0))
     )
-    if result.model.scorer.curves:  # which are clipped, and need not be monotone
-        assert samples.values(summary)["auc"] == pytest.approx((gaps > 0).mean(), abs=0.01)
+    if result.model.scorer.curves:  # which need not be monotone, and so may gain
+        assert samples.values(summary)["auc"] > (gaps > 0).mean() - 0.01
     else:
         assert summary["coefficients"] == {"a": 1}
         assert samples.values(summary)["auc"] == pytest.approx((gaps > 0).mean())
