@@ -21,7 +21,7 @@ from biocomb_cli.tables.account import Account
 from biocomb_cli.text import count, printable
 
 _FORMULA_WIDTH = 80
-_MOST_ROWS, _MOST_CURVES, _MOST_CHECKED = 20, 5, 100
+_MOST_ALONE, _MOST_CURVES, _MOST_CHECKED, _MOST_LEVELS = 12, 5, 100, 20
 _LEFT_TO_THE_FILES = ("lr_positive", "lr_negative")
 
 
@@ -120,7 +120,9 @@ def _model(screen: _Screen, result: Assessment) -> None:
 
 def _comparison(screen: _Screen, result: Comparison) -> None:
     screen.line(wording.ranking_in_words(result))
-    screen.table(*wording.comparison_table(result), most=_MOST_ROWS, rest="comparison.csv")
+    header, rows = wording.comparison_table(result, _MOST_ALONE)
+    screen.table(header, rows)
+    screen.rest(len(result.entries) - len(rows), "comparison.csv")
     screen.line()
     if unlisted := wording.unlisted_in_words(result):
         screen.line(unlisted, "dim")
@@ -149,7 +151,7 @@ def _check(screen: _Screen, result: Inspection) -> None:
     for name, marker in result.markers.items():
         if marker.levels:
             levels = [f"{level} {rows:,}" for level, rows in marker.levels.items()]
-            screen.line(f"Levels of {name}: {wording.some_of(levels, _MOST_ROWS)}")
+            screen.line(f"Levels of {name}: {wording.some_of(levels, _MOST_LEVELS)}")
     if result.centers:
         rows = [[name, f"{n.cases:,}", f"{n.controls:,}"] for name, n in result.centers.items()]
         screen.table(["Centre", "Cases", "Controls"], rows)

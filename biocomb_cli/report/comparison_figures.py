@@ -23,9 +23,7 @@ _MOST_MARKERS = 30
 
 
 def comparison_figures(result: Comparison) -> list[Drawing]:
-    markers = [entry.label for entry in result.ranking if entry.kind == "marker"]
-    weak = set(markers[_MOST_MARKERS:])
-    ranked = [entry for entry in result.ranking if entry.rank and entry.label not in weak]
+    ranked = [entry for entry in result.shortlist(_MOST_MARKERS) if entry.rank]
     return [_ranking(result, ranked), _curves(result, ranked)]
 
 
@@ -55,12 +53,12 @@ def _ranking(result: Comparison, entries: list[Standing]) -> Drawing:
             )
             break
     canvas.legend_below(figure, axes)
-    failed = sum(entry.error is not None for entry in result.entries)
+    cut_short = len(result.shortlist(_MOST_MARKERS)) < len(result.entries)
     caption = (
         f"{metric} of each method and marker on held-out subjects, with intervals, best first. A "
         "cross marks its figure in training."
         + " The weakest markers are left out."
-        * (len(result.entries) - len(entries) > failed)
+        * cut_short
     )
     return canvas.finish(figure, "comparison", "Held-out performance", caption)
 

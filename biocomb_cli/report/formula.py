@@ -109,7 +109,8 @@ def _limits(model: Model, column: Measurement) -> str:
         cells = [(f"{word} {exact(given)}", given)] if given is not None else []
         if given is None and seen is not None:
             cells = [(f"'{sign}{exact(seen)}'", seen)]
-            cells += [(f"'{sign}LOD'", assumed)] if assumed is not None and has_stand_in else []
+            if has_stand_in and assumed is not None and assumed != seen:
+                cells.append((f"'{sign}LOD'", assumed))
         divisor = DIVISORS.get(stand_ins.censored, 1.0) if word == "below" else 1.0
         for text, limit in cells:
             value = f"{exact(limit)}/√2" if divisor not in (1, 2) else exact(limit / divisor)
@@ -177,7 +178,7 @@ def curve_table(result: Assessment, most: int) -> Table:
     scorer = result.model.scorer
     places = {name: place for place, name in enumerate(scorer.preprocessor.names)}
     rows = [
-        [each.name, fixed(each.importance), *_course(curve)]
+        [each.name, _two_digits(each.size), *_course(curve)]
         for each in by_importance(result.terms)[:most]
         if (curve := scorer.curve_of(places[each.name]))
     ]
@@ -204,4 +205,8 @@ def _course(curve: Curve) -> tuple[str, str]:
     signs = np.sign(steps[np.abs(steps) > 0.1 * np.ptp(points)]).tolist()
     turns = [sign for place, sign in enumerate(signs) if not place or sign != signs[place - 1]]
     words = ", then ".join("rise" if sign > 0 else "fall" for sign in turns)
-    return f"{fixed(points.min(), 2)} to {fixed(points.max(), 2)}", words or "stay level"
+    return f"{_two_digits(points.min())} to {_two_digits(points.max())}", words or "stay level"
+
+
+def _two_digits(points: float) -> str:
+    return fixed(points, 2) if abs(points) >= 0.1 else f"{points:z.2g}"

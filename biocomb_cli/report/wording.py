@@ -221,13 +221,13 @@ def bounds_table(bounds: Bounds, plan: Plan) -> Table:
     return [title, "Lower", "Upper", "Empirical", ""], rows
 
 
-def comparison_table(result: Comparison) -> Table:
-    ranking, metric = result.ranking, result.metric
+def comparison_table(result: Comparison, markers: int) -> Table:
+    ranking, metric = result.shortlist(markers), result.metric
     tested = any(entry.estimate("test", metric).value is not None for entry in ranking)
     extra = ["train", "test"] if tested else ["train"]
     rows = [
         [
-            f"{entry.rank or NO_VALUE}. {entry.label}",
+            f"{entry.rank}. {entry.label}" if entry.rank else entry.label,
             "failed" if entry.error else with_interval(entry.estimate("cv", metric)),
             "reference" if entry.label == result.reference else with_interval(entry.difference),
             p_value(entry.p_adjusted),
@@ -251,6 +251,6 @@ def unlisted_in_words(result: Comparison) -> str:
         return ""
     listed = sum(entry.kind == "marker" for entry in result.entries)
     return (
-        f"The single markers are the {listed} of {listed + result.unlisted_markers:,} with the "
-        "best training AUC. That choice flatters their figures; Holm's p allows for it."
+        f"Only the {listed} of {listed + result.unlisted_markers:,} markers with the best training "
+        "AUC were tried alone. That choice flatters their figures; Holm's p allows for it."
     )

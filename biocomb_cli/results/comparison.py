@@ -89,6 +89,12 @@ class Comparison(Run):
             for place in order
         ]
 
+    def shortlist(self, markers: int) -> list[Standing]:
+        """The ranking with every method, but only the first few single markers."""
+        alone = [entry.label for entry in self.ranking if entry.kind == "marker"]
+        weak = set(alone[markers:])
+        return [e for e in self.ranking if e.kind == "method" or e.label not in weak]
+
     @property
     def comparisons(self) -> int:
         return sum(entry.p_value is not None for entry in self.entries) + self.unlisted_markers
@@ -111,7 +117,7 @@ class Comparison(Run):
         if all(entry.difference.value is None for entry in self.entries):
             text = (
                 f"{reference[0].upper()}{reference[1:]} failed, so there is nothing to measure the "
-                "others against. Give another entry under `compare` the key reference: true."
+                "others against. List a method that can be fitted, with reference: true."
             )
         elif better:
             rest = f" and {len(better) - _MOST_NAMED} more" * (len(better) > _MOST_NAMED)

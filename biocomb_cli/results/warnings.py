@@ -105,22 +105,30 @@ def overfitting(model: Model, train: Measured, held_out: Measured) -> Iterator[N
 
 
 def split_ties(model: Model, measured: Measured) -> Iterator[Notice]:
-    """Given coefficients such as 0.1, 0.2 and 0.3 make sums that differ only by rounding."""
-    given = (
-        model.fitted_method.scaling == "as given"
-        and np.count_nonzero(model.scorer.coefficients) > 1
-    )
-    if given and measured.sample and measured.has_own_scores:
-        scores = np.unique(measured.sample.scores.plain)
-        if (np.diff(scores) < 4e-15 * np.median(np.abs(scores))).any():
-            fix = "Fit the model again: this release sums typed coefficients as decimals."
-            if model.scorer.decimal_sums:
-                fix = "Use whole-number terms, with no transform and preprocess.scale: none."
-            yield Notice(
-                "split_ties",
-                "Some scores differ only by rounding, as 0.1 + 0.2 does from 0.3, and count as "
-                f"different. That can move the AUC and the threshold. {fix}",
-            )
+    """Coefficients such as 0.1, 0.2 and 0.3 make sums that differ only by rounding.
+
+    That matters anywhere in a given score, and in a fitted one where the threshold parts them.
+    """
+    scorer = model.scorer
+    if not (measured.sample and measured.has_own_scores) or np.count_nonzero(scorer.coefficients) < 2:
+        return
+    scores, fix = measured.sample.scores.plain, "Give the threshold a slightly different target."
+    noise = 4e-15 * np.median(np.abs(scores))
+    if model.fitted_method.scaling == "as given":
+        fix = "Fit the model again: this release sums typed coefficients as decimals."
+        if scorer.decimal_sums:
+            fix = "Use whole-number terms, with no transform and preprocess.scale: none."
+        gaps = np.diff(np.unique(scores))
+    else:
+        above = scores > model.threshold
+        gaps = scores.min(where=above, initial=np.inf) - scores.max(where=~above, initial=-np.inf)
+    if np.any(gaps < noise):
+        yield Notice(
+            "split_ties",
+            "Some scores differ only by rounding, as 0.1 + 0.2 does from 0.3, and count as "
+            "different. That can move the AUC and the threshold, and the printed formula may "
+            f"decide those subjects otherwise. {fix}",
+        )
 
 
 def doubtful_figures(model: Model, measured: Measured) -> Iterator[Notice]:

@@ -81,7 +81,7 @@ def compare(
     if all(trial.error for trial in trials):
         raise trials[0].error or FitError()
     metric = ranking_metric(config, config.method.goal())
-    reference = next(trial for trial in methods if trial.contender.is_reference)
+    reference = _reference(config, methods)
     findings = Comparison(
         command="compare",
         method=config.method,
@@ -131,6 +131,14 @@ def _validate(
             trial.error = FitError(f"{len(failures)} of {plan.refits} refits failed. {failures[0]}")
         else:
             trial.validated = validated
+
+
+def _reference(config: Config, methods: Sequence[_Trial]) -> _Trial:
+    """Unless the config names it, a failed one gives way to the first method that worked."""
+    meant = next(trial for trial in methods if trial.contender.is_reference)
+    if meant.error and not any(entry.reference for entry in config.compare or ()):
+        return next((trial for trial in methods if not trial.error), meant)
+    return meant
 
 
 def _standing(trial: _Trial, reference: _Trial, metric: str, level: float) -> Standing:

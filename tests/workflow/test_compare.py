@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -155,3 +157,12 @@ def test_centred_scores_are_ranked_within_centres(method, metric):
     table, summary = ranking(config, samples.simulated("multicenter", 240))
     assert summary["ranked_by"] == metric
     assert list(table["value"]) == sorted(table["value"], reverse="fpr_at" not in metric)
+
+
+def test_where_logistic_regression_cannot_be_fitted_the_method_is_the_reference(biocomb):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 16))).add_prefix("m")
+    frame.assign(outcome=[0, 1] * 6).to_csv("wide.csv", index=False)
+    config = samples.config(frame, "additive", {"path": "wide.csv"}, validation={"folds": 2})
+    screen = biocomb("compare", config | {"compare": ["additive"]}).out
+    assert re.search(r"additive .* reference", screen) and re.search(r"logistic +failed", screen)
+    assert screen.count(" alone") == 12 and "and 4 more" in screen

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from biocomb_cli import BiocombError, evaluate, fit
+from biocomb_cli.engine.methods.logistic import Logistic
 from biocomb_cli.errors import DataError
 from tests import samples
 from tests.samples import PIMA_TEST, pima, pima_config
@@ -157,6 +158,10 @@ def test_given_coefficients_that_split_ties_by_rounding_are_warned_of():
     assert "split_ties" not in samples.codes(result.summary)
     of_format_1 = replace(result.model, scorer=replace(result.model.scorer, decimal_sums=False))
     assert "split_ties" in samples.codes(evaluate(of_format_1, frame).summary)
+    as_if_fitted = replace(of_format_1, method=Logistic())
+    for threshold, warned in ((0.3, True), (0.25, False)):
+        model = replace(as_if_fitted, thresholds={result.model.targets.rule: threshold})
+        assert ("split_ties" in samples.codes(evaluate(model, frame).summary)) == warned
 
 
 def test_corrected_predictive_values_follow_from_the_corrected_rates():
