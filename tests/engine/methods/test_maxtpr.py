@@ -75,3 +75,17 @@ def test_auto_leaves_logistic_regression_only_where_it_is_wrong():
     assert len(kept) >= 3
     assert kept[0][0].scorer.coefficients == pytest.approx(kept[0][1].scorer.coefficients)
     assert "logistic regression" in kept[0][0].solution.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("method", "warned"),
+    [
+        (MaxTpr(fpr=0.04), "With 20 controls"),
+        (MaxTpr(tpr=0.96), "With 20 cases"),
+        (MaxTpr(fpr=0.05), ""),
+    ],
+)
+def test_a_target_that_allows_no_error_is_warned_of(method, warned):
+    notices = builders.fitted(method, builders.simulated("unequal", 40)).solution.notices
+    assert [notice.code for notice in notices] == (["target_too_strict"] if warned else [])
+    assert all(notice.message.startswith(warned) for notice in notices)

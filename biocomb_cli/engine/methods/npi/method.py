@@ -1,27 +1,27 @@
 """The weights that maximise an NPI bound on the AUC, for markers with limits of detection."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Literal
 
-import numpy as np
-
-from biocomb_cli.engine.arrays import Floats, generator
-from biocomb_cli.engine.measures.bounds import measured_auc, three_aucs
+from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.measures.roc import sample_curve
 from biocomb_cli.engine.methods.base import Method
-from biocomb_cli.engine.methods.npi.weight_search import PairCount, best_of_two, climb
-from biocomb_cli.engine.optimize.ascent import Summit, highest
-from biocomb_cli.engine.optimize.regression import fit_logistic
-from biocomb_cli.engine.problem import Problem, Solution
-from biocomb_cli.engine.terms.boxes import Boxes
+from biocomb_cli.engine.methods.npi.search import (
+    Weighting,
+    best_among,
+    best_weights,
+    possible_objectives,
+)
+from biocomb_cli.engine.methods.npi.subsets import MOST_MARKERS, Optima, subset_optima
+from biocomb_cli.engine.methods.npi.weight_search import Signs
+from biocomb_cli.engine.problem import Columns, Problem, Solution
 from biocomb_cli.engine.terms.preprocess import Intervals
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.text import listing
 
-_OBJECTIVES = ("lower", "upper", "empirical")
-_EXPLORED_PER_CLASS = 2_000
-_SCREENED = 300
+_COLUMNS = ("markers", "size", "objective", "lower_auc", "upper_auc", "empirical_auc")
 
 
 @dataclass(frozen=True)
@@ -59,70 +59,54 @@ class Npi(Method):
         return f"chosen among {sign} to maximise the {measure}{kept}"
 
     def solve(self, problem: Problem) -> Solution:
-        notices = list(self._downward(problem))
-        objectives = list(_OBJECTIVES) if problem.final else [self.objective]
-        if measured_auc(problem.markers[0], problem.is_case, _boxes(problem).measured) is None:
+        notices, objectives = list(self._downward(problem)), possible_objectives(problem)
+        if "empirical" not in objectives:
             cause = (
                 "A class has no subject with every marker measured, so there is no empirical AUC"
             )
             if self.objective == "empirical":
                 raise DataError(f"{cause}. Use method.objective: lower.")
-            objectives = [name for name in objectives if name != "empirical"]
             notices.append(Notice("no_measured_subjects", f"{cause}. The bounds still hold."))
-        optima = {}
+        optima = self._optima(problem, objectives if problem.final else (self.objective,))
+        rows = {
+            name: {"weights": self._reported(problem, line.weights), **line.aucs}
+            for name, line in optima.items()
+        }
+        best = optima[self.objective]
+        value = best.aucs[f"{self.objective}_auc"]
+        solution = Solution(best.weights, value, True, tuple(notices), {"optima": rows})
+        if problem.final and len(problem.names) <= MOST_MARKERS:
+            table = _OnDemand("npi_subsets", partial(self._subsets, problem, optima))
+            return replace(solution, tables=table)
+        return solution
+
+    @property
+    def _signs(self) -> Signs:
+        return (1.0,) if self.weights == "simplex" else (1.0, -1.0)
+
+    def _optima(self, problem: Problem, objectives: Sequence[str]) -> dict[str, Weighting]:
+        found = {}
         for done, objective in enumerate(objectives):
             problem.progress("Searching weights", done, len(objectives))
-            optima[objective] = self._search(problem, objective).direction
+            found[objective] = best_weights(problem, objective, self._signs).direction
         problem.progress("Searching weights", len(objectives), len(objectives))
-        found = {name: self._row(problem, weights) for name, weights in optima.items()}
-        # A search can miss a step that the search for another objective landed on.
-        best = {
-            name: max((name, *found), key=lambda other: found[other][f"{name}_auc"])
-            for name in found
-        }
-        rows = {name: found[other] for name, other in best.items()}
-        value = rows[self.objective][f"{self.objective}_auc"]
-        direction = optima[best[self.objective]]
-        return Solution(direction, value, True, tuple(notices), {"optima": rows})
+        return best_among(problem, found)
 
-    def _search(self, problem: Problem, objective: str) -> Summit:
-        size, signs = len(problem.names), (1.0,) if self.weights == "simplex" else (1.0, -1.0)
-        count = PairCount(_boxes(problem), problem.is_case, objective)
-        if size == 1:
-            return highest(count.at(np.array([sign])) for sign in signs)
-        if size == 2:
-            return best_of_two(count, signs)
-        sample = problem.thinned(_EXPLORED_PER_CLASS)
-        rough = count if sample is problem else PairCount(_boxes(sample), sample.is_case, objective)
-        rng = generator(problem.seed, "weights")
-        # The fewer the subjects, the rougher the objective and the cheaper a climb.
-        climbs = int(np.clip(12_000 // (len(sample) * size), 2, 16))
-        starts = self._starts(sample, rough, rng)[:climbs]
-        best = highest(climb(rough, start, signs, 12, rng) for start in starts)
-        return best if sample is problem else climb(count, best.direction, signs, rounds=3)
+    def _reported(self, problem: Problem, weights: Floats) -> dict[str, float]:
+        scaled = self.rescale(weights / problem.spreads).tolist()
+        return dict(zip(problem.names, scaled, strict=True))
 
-    def _starts(self, problem: Problem, count: PairCount, rng: np.random.Generator) -> list[Floats]:
-        """The logistic direction, then the best of the axes and of seeded weights and faces."""
-        size, slopes = len(problem.names), fit_logistic(problem.pooled()).slopes
-        drawn = rng.exponential(size=(_SCREENED, size))
-        drawn[::2] *= rng.random(drawn[::2].shape) < 0.6
-        candidates = np.concatenate((np.eye(size), np.ones((1, size)), drawn))
-        if self.weights == "simplex":
-            slopes = np.maximum(slopes, 0)
-        else:
-            flipped = np.where(rng.random(candidates.shape) < 0.2, -1.0, 1.0)
-            signed = candidates * flipped * np.where(slopes < 0, -1.0, 1.0)
-            candidates = np.concatenate((candidates, -np.eye(size), signed))
-        screened = [count.at(weights) for weights in candidates if weights.any()]
-        screened.sort(key=lambda summit: -summit.value)
-        distinct = dict.fromkeys(tuple(summit.direction) for summit in screened)
-        return [start for start in (slopes, *map(np.array, distinct)) if start.any()]
-
-    def _row(self, problem: Problem, weights: Floats) -> dict[str, Any]:
-        """One line of the paper's tables: weights with the three AUCs that they give."""
-        reported = self.rescale(weights / problem.spreads).tolist()
-        aucs = three_aucs(_boxes(problem), weights, problem.is_case)
-        return {"weights": dict(zip(problem.names, reported, strict=True)), **aucs}
+    def _subsets(self, problem: Problem, whole: Optima) -> Columns:
+        rows = []
+        for own, optima in subset_optima(problem, whole, self._signs):
+            for objective, line in optima.items():
+                weights = self._reported(own, line.weights)
+                rows.append(
+                    {"markers": " + ".join(own.names), "size": len(weights), "objective": objective}
+                    | {_title(name): weights.get(name) for name in problem.names}
+                    | {**line.aucs}
+                )
+        return {column: [row[column] for row in rows] for column in rows[0]}
 
     def _downward(self, problem: Problem) -> Iterator[Notice]:
         if self.weights == "simplex" and problem.final:
@@ -139,6 +123,27 @@ class Npi(Method):
                 )
 
 
-def _boxes(problem: Problem) -> Boxes:
-    assert problem.boxes is not None, "a method that decides on bounds is given boxes"
-    return problem.boxes
+def _title(marker: str) -> str:
+    return f"marker {marker}" if marker in _COLUMNS else marker
+
+
+class _OnDemand(Mapping[str, Columns]):
+    """One costly table, made when first read. A comparison of methods never reads it."""
+
+    def __init__(self, name: str, make: Callable[[], Columns]) -> None:
+        self.name, self.make = name, make
+
+    @cached_property
+    def table(self) -> Columns:
+        return self.make()
+
+    def __getitem__(self, name: str) -> Columns:
+        if name != self.name:
+            raise KeyError(name)
+        return self.table
+
+    def __iter__(self) -> Iterator[str]:
+        yield self.name
+
+    def __len__(self) -> int:
+        return 1

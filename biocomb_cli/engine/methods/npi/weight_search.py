@@ -7,16 +7,19 @@ subjects then changes order at one point at most, and sorting those points finds
 from itertools import combinations, product
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from biocomb_cli.engine.arrays import Bools, Floats, Ints
 from biocomb_cli.engine.measures.bounds import ordered_pairs
 from biocomb_cli.engine.optimize.ascent import Summit, highest
 from biocomb_cli.engine.terms.boxes import Boxes
 
+Signs = tuple[float, ...]  # those that a weight may have
+
 EXACT_PAIRS = 4_000_000  # two markers are swept whole up to this many pairs of subjects
 _QUICK_PAIRS = 20_000  # a line among more markers is first narrowed down to this many
-_SMOOTH_PAIRS = 10**9  # with more, the steps are too fine to matter along such a line
+_SMOOTH_PAIRS = 10**9  # with more, single steps are too fine to be worth a polish
+_FEW_HOLDERS, _HELD = 3, 1e-2  # a number of markers, and the least weight that counts as held
+_POLISHES, _WORTH_A_ROUND = 6, 2e-7  # the most rounds, and the share of pairs that one must gain
 _NARROWINGS = 6
 _NARROWEST_STEP = 1e-10  # a narrower step is one point that rounding has split in two
 
@@ -28,6 +31,7 @@ class PairCount:
         used = boxes.measured if objective == "empirical" else True
         self.cases = boxes.take(np.flatnonzero(is_case & used))
         self.controls = boxes.take(np.flatnonzero(~is_case & used))
+        self.pairs = len(self.cases.measured) * len(self.controls.measured)
         self.optimistic = objective == "upper"
         self.tie_worth = {"lower": 0.0, "empirical": 0.5, "upper": 1.0}[objective]
 
@@ -47,13 +51,33 @@ class PairCount:
         weights[np.abs(weights) < 1e-12] = 0.0
         return Summit(weights, self(weights))
 
-    def along(self, first: Floats, last: Floats, most_pairs: int) -> Summit:
-        """The middle of the best step between two sets of weights that share an orthant."""
+    def along(
+        self, first: Floats, last: Floats, most_pairs: int, near: float | None = None
+    ) -> Summit:
+        """The middle of the best step between two sets of weights that share an orthant.
+
+        `near` confines the search to the surroundings of that share of the way.
+        """
         line = _Line(
             self._moving(self.cases, first, last), self._moving(self.controls, first, last)
         )
-        share = line.best_share(most_pairs)
+        share = (
+            line.best_share(most_pairs) if near is None else line.best_share_near(near, most_pairs)
+        )
         return self.at((1 - share) * first + share * last)
+
+    def linear_ends(self, weights: Floats) -> list[Floats]:
+        """For cases and controls, the matrix that turns the weights' sizes into the compared ends.
+
+        It has a row for each weight that is not zero, and a column for each finite end.
+        """
+        used, matrices = np.flatnonzero(weights), []
+        upward = weights[used, None] > 0
+        for boxes, ends in zip((self.cases, self.controls), self._ends(weights), strict=True):
+            upper = self.optimistic == (boxes is self.cases)
+            corners = np.where(upward == upper, boxes.upper[used], boxes.lower[used])
+            matrices.append(np.where(upward, corners, -corners).compress(np.isfinite(ends), axis=1))
+        return matrices
 
     def _ends(self, weights: Floats) -> tuple[Floats, Floats]:
         return (
@@ -78,8 +102,6 @@ class _Line:
     def best_share(self, most_pairs: int) -> float:
         """How far along the line most pairs are in order."""
         low, high, pairs = 0.0, 1.0, self.cases.shape[1] * self.controls.shape[1]
-        if pairs > _SMOOTH_PAIRS and most_pairs < EXACT_PAIRS:
-            return self._peak()
         if pairs <= most_pairs:
             gaps = (self.cases[:, :, None] - self.controls[:, None, :]).reshape(2, -1)
             return _middle_of_best_step(gaps[0], gaps[1])
@@ -92,11 +114,15 @@ class _Line:
                 return low + (high - low) * _middle_of_best_step(near[0], near[1])
         return (low + high) / 2
 
-    def _peak(self) -> float:
-        def loss(share: float) -> float:
-            return -float(ordered_pairs(*self._at(share)))
-
-        return float(minimize_scalar(loss, bounds=(0, 1), options={"xatol": 5e-4}).x)
+    def best_share_near(self, share: float, most_pairs: int) -> float:
+        """The same within as long a stretch around `share` as can be swept."""
+        reach = most_pairs / max(self.cases.shape[1] * self.controls.shape[1], 1)
+        for _ in range(_NARROWINGS):
+            low, high = max(share - reach, 0.0), min(share + reach, 1.0)
+            if (near := self._gaps_between(low, high, most_pairs)) is not None:
+                return low + (high - low) * _middle_of_best_step(near[0], near[1])
+            reach /= 3
+        return share
 
     def _at(self, share: float) -> tuple[Floats, Floats]:
         cases, controls = self.cases, self.controls
@@ -144,17 +170,17 @@ def _middle_of_best_step(first_gaps: Floats, last_gaps: Floats) -> float:
     return float(edges[best] + edges[best + 1]) / 2
 
 
-def best_of_two(count: PairCount, signs: tuple[float, ...]) -> Summit:
-    """The exact optimum for two markers: the best step, or an axis that is strictly better."""
+def best_of_two(count: PairCount, signs: Signs, most_pairs: int) -> Summit:
+    """The optimum for two markers: the best step, or an axis that is strictly better."""
     ends = [(np.array([a, 0.0]), np.array([0.0, b])) for a, b in product(signs, signs)]
-    steps = [count.along(first, last, EXACT_PAIRS) for first, last in ends]
+    steps = [count.along(first, last, most_pairs) for first, last in ends]
     return highest(steps + [count.at(axis) for pair in ends for axis in pair])
 
 
 def climb(
     count: PairCount,
     start: Floats,
-    signs: tuple[float, ...],
+    signs: Signs,
     rounds: int,
     rng: np.random.Generator | None = None,
 ) -> Summit:
@@ -166,10 +192,7 @@ def climb(
     for _ in range(rounds):
         before = best.value
         for marker, sign in product(range(size), signs):
-            axis, rest = sign * np.eye(size)[marker], best.direction.copy()
-            rest[marker] = 0.0
-            if rest.any():
-                best = _improve(count, best, rest / np.abs(rest).sum(), axis)
+            best = _vary(count, best, marker, sign)
         pairs = list(rng.permutation(list(combinations(range(size), 2)))) if rng else []
         for pair in pairs[: 2 * size]:
             if best.direction[pair].any():
@@ -177,6 +200,52 @@ def climb(
         if best.value <= before:
             break
     return best
+
+
+def cross_jumps(count: PairCount, best: Summit) -> Summit:
+    """Search whole lines through a smoothed optimum, if few markers hold its weight.
+
+    Many subjects then share each corner of those markers' limits, and the count still jumps.
+    """
+    if np.count_nonzero(np.abs(best.direction) > _HELD) <= _FEW_HOLDERS:
+        largest = np.argsort(-np.abs(best.direction), kind="stable")
+        best = _improve(count, best, *_trade(best.direction, largest[:2]))
+        for marker in largest[: _FEW_HOLDERS + 1]:
+            best = _vary(count, best, marker, np.sign(best.direction[marker]) or 1.0)
+    return best
+
+
+def polish(count: PairCount, best: Summit) -> Summit:
+    """Move from a smoothed optimum to the best of the fine steps around it."""
+    for _ in range(_POLISHES if count.pairs <= _SMOOTH_PAIRS else 0):
+        before = best.value
+        for marker in np.flatnonzero(best.direction).tolist():
+            best = _nudge(count, best, marker)
+        if best.value <= before + _WORTH_A_ROUND * count.pairs:
+            break
+    return best
+
+
+def _vary(count: PairCount, best: Summit, marker: int, sign: float) -> Summit:
+    """Search the whole line from none of this marker to nothing else."""
+    rest, axis = _apart(best.direction, marker, sign)
+    return _improve(count, best, rest, axis) if rest.any() else best
+
+
+def _nudge(count: PairCount, best: Summit, marker: int) -> Summit:
+    """Search that line near the marker's present share."""
+    weight = best.direction[marker]
+    rest, axis = _apart(best.direction, marker, np.sign(weight) or 1.0)
+    return (
+        highest([count.along(rest, axis, _QUICK_PAIRS, abs(weight)), best]) if rest.any() else best
+    )
+
+
+def _apart(weights: Floats, marker: int, sign: float) -> tuple[Floats, Floats]:
+    """The other markers' weights, and this marker alone."""
+    rest, axis = weights.copy(), np.zeros(len(weights))
+    rest[marker], axis[marker] = 0.0, sign
+    return rest / (np.abs(rest).sum() or 1.0), axis
 
 
 def _trade(weights: Floats, pair: Ints) -> tuple[Floats, Floats]:
