@@ -8,8 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 from joblib import Parallel, delayed
+from scipy.special import expit, logit
 
-from biocomb_cli.engine.measures.risk import class_weights, risk_metrics
+from biocomb_cli.engine.measures.risk import RISK_RANGES, class_weights, risk_metrics
 from biocomb_cli.engine.methods.logistic import Logistic
 from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
 from biocomb_cli.engine.training.train import train
@@ -40,7 +41,7 @@ def risks_in_new_subjects(seed, method, rows, kind):
     return np.inf if slope is None else slope, mean_risk  # a constant risk is shrunk without end
 
 
-def rows_of_table(count):
+def shrinkage_rows(count):
     for method, rows in ((Logistic(), 100), (MaxTpr(fpr=0.1), 100), (Logistic(), 1000)):
         fitted, validated = (
             np.array(
@@ -72,13 +73,49 @@ def mean_in_percent(values):
     return f"{100 * values.mean():.2f} ± {100 * values.std(ddof=1) / np.sqrt(len(values)):.2f}"
 
 
+def coverage(count, rows, prevalence):
+    """How often a test set's intervals hold the truth, for risks whose true slope is 0.6.
+
+    With a prevalence half the rows are cases. Without one, each is a case with a chance of 0.3.
+    """
+    rng = np.random.default_rng(0)
+
+    def measured(size):
+        is_case = np.arange(size) % 2 == 1 if prevalence else rng.random(size) < 0.3
+        true_log_odds = logit(prevalence or 0.3) + 1.5 * rng.normal(1.5 * is_case) - 1.125
+        return risk_metrics(expit(true_log_odds / 0.6), is_case, np.arange(size), prevalence, 0.95)
+
+    truth = measured(max(500 * rows, 200_000))
+    covered = [
+        [
+            e.lower is not None and e.lower <= truth[name].value <= e.upper
+            for name, e in each.items()
+        ]
+        for each in map(measured, [rows] * count)
+    ]
+    return np.mean(covered, axis=0)
+
+
+def coverage_rows(count):
+    for title, prevalence in (("Cohort", None), ("Case–control, weighted to 2%", PREVALENCE)):
+        for rows in (60, 200, 1000):
+            yield [
+                title,
+                f"{rows:,}",
+                *(f"{100 * x:.0f}" for x in coverage(count, rows, prevalence)),
+            ]
+
+
 def main(count=300):
+    header = ["Test set", "Rows", *(f"`{name}`" for name in RISK_RANGES)]
+    title = f"Coverage (%) of the risk measures' 95% intervals, {5 * count} test sets"
+    print_table(title, header, coverage_rows(5 * count))
     header = ["Method", "Rows", *(f"{x}: `{k}`" for x in ("Slope", "Mean risk") for k in KINDS), ""]
     title = (
         f"Median calibration slope (quartiles), and mean risk (%) at a prevalence of "
         f"{PREVALENCE:.0%}, {count} studies"
     )
-    return print_table(title, header, rows_of_table(count))
+    return print_table(title, header, shrinkage_rows(count))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Risks from scores: how well they are calibrated, and what acting on them gains."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,13 @@ from scipy.special import expit, logit
 
 from biocomb_cli.engine.arrays import Bools, Floats, Ints
 from biocomb_cli.engine.measures.intervals import Estimate, count_units, normal_interval, share
-from biocomb_cli.engine.measures.log_odds import fit_intercept, fit_line, information, separates
+from biocomb_cli.engine.measures.log_odds import (
+    fit_intercept,
+    fit_line,
+    fit_risks,
+    information,
+    separates,
+)
 
 RISK_RANGES = {
     "brier": (0.0, 1.0),
@@ -16,6 +23,7 @@ RISK_RANGES = {
     "calibration_in_the_large": (-math.inf, math.inf),
 }
 RISK_THRESHOLDS = np.arange(1, 100) / 100
+_EITHER_OUTCOME = np.array([[0.0], [1.0]])
 _GROUPS, _LEAST_GROUP = 10, 5
 _LEAST_RISK = 2.0**-53  # nearer to 1 than this, a risk is rounded to 1
 
@@ -52,44 +60,68 @@ def risk_metrics(
 ) -> dict[str, Estimate]:
     """The Brier score, the calibration slope and calibration in the large.
 
-    The intervals are sandwich ones, which hold for weighted classes, for repeated rows and for
-    risks that are off. The slope is None where risks are constant or separate the classes.
+    The slope is None where the risks are constant or separate the classes.
     """
     metrics = dict.fromkeys(RISK_RANGES, Estimate(None))
     if is_case.all() or not is_case.any():
         return metrics
-    weights, outcome = class_weights(is_case, prevalence), is_case.astype(float)
+    weights = class_weights(is_case, prevalence)
     log_odds = logit(np.clip(risk, _LEAST_RISK, 1 - _LEAST_RISK))
+    chances = _recalibrated(log_odds, is_case)
+    either_weight = np.array([weights[~is_case][:1], weights[is_case][:1]])
+    for name, value, influence in _measures(risk, log_odds, is_case, weights):
+        influence = influence * either_weight
+        variance = _variance(influence, chances, is_case, subjects, prevalence is not None)
+        metrics[name] = normal_interval(value, variance, level, *RISK_RANGES[name])
+    return metrics
 
-    def estimate(name: str, value: float, influence: Floats) -> dict[str, Estimate]:
-        variance = _variance(influence, is_case, subjects, by_class=prevalence is not None)
-        return {name: normal_interval(value, variance, level, *RISK_RANGES[name])}
 
-    def last_coefficient(design: Floats, fitted: Floats) -> Floats:
-        inverse = np.linalg.pinv(information(design, fitted, weights))
-        return inverse[-1] @ design * weights * (outcome - fitted)
-
-    errors = weights * (risk - outcome) ** 2
-    metrics |= estimate("brier", float(errors.mean()), errors / len(errors))
+def _measures(
+    risk: Floats, log_odds: Floats, is_case: Bools, weights: Floats
+) -> Iterator[tuple[str, float, Floats]]:
+    """Each measure, and each row's unweighted influence on it as a control and as a case."""
+    outcome = is_case.astype(float)
     design = np.stack((np.ones(len(risk)), log_odds - log_odds.mean()))
+
+    def on_last_coefficient(design: Floats, fitted: Floats) -> Floats:
+        inverse = np.linalg.pinv(information(design, fitted, weights))
+        return inverse[-1] @ design * (_EITHER_OUTCOME - fitted)
+
+    brier = float(np.average((risk - outcome) ** 2, weights=weights))
+    yield "brier", brier, (risk - _EITHER_OUTCOME) ** 2 / len(risk)
     if not separates(log_odds, is_case):
         intercept, slope = fit_line(log_odds, outcome, weights)
-        influence = last_coefficient(design, expit(intercept + slope * log_odds))
-        metrics |= estimate("calibration_slope", slope, influence)
+        fitted = expit(intercept + slope * log_odds)
+        yield "calibration_slope", slope, on_last_coefficient(design, fitted)
     shift = fit_intercept(log_odds, outcome, weights)
-    influence = last_coefficient(design[:1], expit(shift + log_odds))
-    return metrics | estimate("calibration_in_the_large", shift, influence)
+    fitted = expit(shift + log_odds)
+    yield "calibration_in_the_large", shift, on_last_coefficient(design[:1], fitted)
 
 
-def _variance(influence: Floats, is_case: Bools, subjects: Ints, by_class: bool) -> float:
-    """The variance of a sum over rows, taken by subject. `by_class` fixes the classes' sizes."""
+def _recalibrated(log_odds: Floats, is_case: Bools) -> Floats:
+    """Each row's chance of being a case in this very sample."""
+    intercept, slope = fit_risks(log_odds, is_case)
+    return expit(intercept + slope * log_odds)
+
+
+def _variance(
+    influence: Floats, chances: Floats, is_case: Bools, subjects: Ints, by_class: bool
+) -> float:
+    """The variance of the rows' summed influence. `by_class` fixes the classes' sizes.
+
+    Each row counts as a control and as a case, by its chances. Its own outcome alone would not
+    do: at a low prevalence most of the variance comes from controls at high risk, which a sample
+    often lacks. Where a subject's rows are alike, the variance is raised by their design effect.
+    """
     if min(count_units(subjects[rows]) for rows in (is_case, ~is_case)) < 2:
         return math.nan
-    means = influence.mean()
-    if by_class:
-        means = np.where(is_case, influence[is_case].mean(), influence[~is_case].mean())
-    sums, size = np.bincount(subjects, influence - means), count_units(subjects)
-    return float(sums @ sums) * size / (size - 1)
+    shares = np.stack((1 - chances, chances))
+    means = np.average(influence, axis=1 if by_class else None, weights=shares, keepdims=True)
+    variance = float((shares * (influence - means) ** 2).sum())
+    own = np.where(is_case, influence[1], influence[0])
+    own -= np.where(is_case, own[is_case].mean(), own[~is_case].mean()) if by_class else own.mean()
+    apart, together = float(own @ own), float((np.bincount(subjects, own) ** 2).sum())
+    return variance * together / apart if together > apart else variance
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from biocomb_cli.engine.arrays import Bools, Floats, generator
 from biocomb_cli.engine.data import Dataset
-from biocomb_cli.engine.measures.log_odds import fit_intercept, fit_line, separates
+from biocomb_cli.engine.measures.log_odds import fit_intercept, fit_risks
 from biocomb_cli.engine.measures.risk import Calibration
 from biocomb_cli.engine.resampling.folds import deal_folds, subjects_in_smaller_class
 from biocomb_cli.engine.terms.score import Scorer
@@ -45,14 +45,7 @@ def calibrate(
 
 
 def _fitted(scores: Floats, is_case: Bools) -> Calibration:
-    """The outcome's regression on the scores, with Platt's (1999) targets under separation."""
-    share, targets = float(is_case.mean()), is_case.astype(float)
-    if scores.min() == scores.max():
-        return Calibration(float(logit(share)), 0.0, share)
-    if separates(scores, is_case):
-        cases = int(is_case.sum())
-        targets = np.where(is_case, (cases + 1) / (cases + 2), 1 / (len(is_case) - cases + 2))
-    return Calibration(*fit_line(scores, targets, np.ones(len(scores))), share)
+    return Calibration(*fit_risks(scores, is_case), float(is_case.mean()))
 
 
 def _held_out_slope(data: Dataset, seed: int, refit: Callable[[Dataset], Scorer]) -> float:

@@ -57,7 +57,8 @@ def _two_by_two(evidence: Evidence, titles: Titles) -> PageTable:
             ("All", tp.size, fp.size),
         )
     ]
-    origin = titles[measured.name].lower() + ", so optimistic" * (measured.name == "train")
+    flattered = measured.name == "train" and model.targets.rule.kind != "value"
+    origin = titles[measured.name].lower() + ", so optimistic" * flattered
     note = (
         f"Results at the threshold against the true class ({origin}): positive cases and negative "
         "controls are right, and the other two cells are the errors."

@@ -15,6 +15,7 @@ from biocomb_cli.engine.measures.risk import (
     risk_groups,
     risk_metrics,
 )
+from tests.benchmarks.calibration import coverage
 from tests.glm_risks import TRAINING_SHARE, pima_risks
 
 ROWS = np.arange(200)
@@ -25,23 +26,28 @@ def standard_error(estimate):
 
 
 def test_the_measures_are_those_of_r():
-    """glm(y ~ L, binomial), glm(y ~ offset(L), binomial) and mean((p - y)^2)."""
+    """glm(y ~ L, binomial) with its SE, glm(y ~ offset(L), binomial) and mean((p - y)^2)."""
     metrics = risk_metrics(*pima_risks(), ROWS, None, 0.95)
     assert {name: estimate.value for name, estimate in metrics.items()} == pytest.approx(
         {"brier": 0.150367, "calibration_slope": 0.945796, "calibration_in_the_large": -0.015408},
         abs=1e-6,
     )
-    assert standard_error(metrics["brier"]) == pytest.approx(0.01524237)
+    assert standard_error(metrics["calibration_slope"]) == pytest.approx(0.1384587, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("rows_each", "errors"), [(1, (0.1244446, 0.1940713)), (4, (0.1279777, 0.1729646))]
-)
-def test_the_intervals_are_sandwich_ones(rows_each, errors):
-    """sandwich::vcovCL(model, id, type = "HC0"), whose weights lag a step behind the fit."""
-    metrics = risk_metrics(*pima_risks(), ROWS // rows_each, None, 0.95)
-    found = [standard_error(metrics[f"calibration_{name}"]) for name in ("slope", "in_the_large")]
-    assert found == pytest.approx(errors, rel=1e-3)
+@pytest.mark.parametrize("prevalence", [None, 0.02])
+def test_copies_of_a_subjects_row_narrow_no_interval(prevalence):
+    once, thrice = (
+        risk_metrics(*(np.repeat(x, copies) for x in (*pima_risks(), ROWS)), prevalence, 0.95)
+        for copies in (1, 3)
+    )
+    for name, estimate in once.items():
+        assert astuple(thrice[name]) == pytest.approx(astuple(estimate))
+
+
+@pytest.mark.parametrize("prevalence", [None, 0.02])
+def test_the_intervals_cover_the_truth_about_risks_that_are_too_extreme(prevalence):
+    assert coverage(400, 200, prevalence) == pytest.approx([0.95] * 3, abs=0.035)
 
 
 def test_a_prevalence_weights_the_classes():
