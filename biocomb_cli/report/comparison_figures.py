@@ -56,9 +56,7 @@ def _ranking(result: Comparison, entries: list[Standing]) -> Drawing:
     cut_short = len(result.shortlist(_MOST_MARKERS)) < len(result.entries)
     caption = (
         f"{metric} of each method and marker on held-out subjects, with intervals, best first. A "
-        "cross marks its figure in training."
-        + " The weakest markers are left out."
-        * cut_short
+        "cross marks its figure in training." + " The weakest markers are left out." * cut_short
     )
     return canvas.finish(figure, "comparison", "Held-out performance", caption)
 

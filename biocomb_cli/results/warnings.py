@@ -110,7 +110,10 @@ def split_ties(model: Model, measured: Measured) -> Iterator[Notice]:
     That matters anywhere in a given score, and in a fitted one where the threshold parts them.
     """
     scorer = model.scorer
-    if not (measured.sample and measured.has_own_scores) or np.count_nonzero(scorer.coefficients) < 2:
+    if (
+        not (measured.sample and measured.has_own_scores)
+        or np.count_nonzero(scorer.coefficients) < 2
+    ):
         return
     scores, fix = measured.sample.scores.plain, "Give the threshold a slightly different target."
     noise = 4e-15 * np.median(np.abs(scores))
