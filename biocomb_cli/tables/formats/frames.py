@@ -19,6 +19,7 @@ from biocomb_cli.tables.table import Table
 
 _NAME = "the DataFrame"
 _MANY_COLUMNS = 30  # from which one conversion of them all is quicker
+_HASHED_BY_PANDAS = 1_000  # columns; it takes long over each
 
 
 class Frame:
@@ -52,7 +53,7 @@ class Frame:
 
         @cache
         def sha256() -> str:
-            if made:  # pandas would hash each of thousands of columns apart
+            if len(places) > _HASHED_BY_PANDAS:
                 return _digest(list(columns.values()))
             from pandas.util import hash_pandas_object
 

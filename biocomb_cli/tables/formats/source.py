@@ -22,6 +22,10 @@ _UNREADABLE = {
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
     b"%PDF": "a PDF. Export the table as CSV",
+    **dict.fromkeys(
+        (b"<?xml", b"<html", b"<HTML", b"<!DOCTYPE html", b"<!DOCTYPE HTML", b"<table"),
+        "XML or a web page, whatever its name. Open it as a spreadsheet and save it as .xlsx",
+    ),
     b"ARROW1": "an Arrow file. Save it as Parquet or CSV",
 }
 _STEP = 1 << 22

@@ -38,6 +38,9 @@ class Statistical:
     def __init__(self, source: Source, kind: str, encoding: str | None) -> None:
         self._source, self._kind, self._encoding = source, kind, encoding
         self._guessed = False
+        if kind == "xport" and source.content.count(b"HEADER RECORD*******MEMB") > 1:
+            # The library would read the second as more rows of the first.
+            raise DataError(f"{source.name} holds several SAS data sets. Export only one.")
         self._about = self._load(metadataonly=True)[1]
         self.header: list[str] = self._about.column_names
 
@@ -94,6 +97,8 @@ class Statistical:
             if not encoding and (isinstance(error, UnicodeError) or "encoding" in str(error)):
                 self._guessed = True
                 return self._load(**options)
+            if isinstance(error, OverflowError) and not options.get("disable_datetime_conversion"):
+                return self._load(**options, disable_datetime_conversion=True)  # a code among dates
             if "allocate memory" in str(error):
                 raise MemoryError(str(error)) from error
             raise self._damaged(str(error)[:80]) from error

@@ -20,9 +20,11 @@ def open_book(source: Source) -> Iterator[Book]:
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions
             yield _book(source)
-    except (BiocombError, MemoryError, KeyboardInterrupt, SystemExit):
+    except (BiocombError, MemoryError):
         raise
     except BaseException as error:  # the layers fail in many ways, and Rust's panic is no Exception
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
         raise DataError(
             f"{source.name} is not a readable workbook ({str(error)[:80]}). If it is cut off, copy "
             "it again; if it has a password, remove it; if it is a zip archive, unpack it. Save it "

@@ -97,6 +97,8 @@ class _Scanner:
             times = int(attributes.get("table:number-rows-repeated", 1))
             self.rows = range(self.rows.stop, self.rows.stop + times)
             self.columns, self.special = range(0), []
+        elif tag == "text:p" and self.cell is not None:  # even an empty one is a formula's result
+            self.cell.setdefault("office:value-type", "string")
         elif tag == "text:s":
             self._characters(
                 " " * min(int(attributes.get("text:c", 1)), limits.CELL_CHARACTERS + 1)

@@ -30,7 +30,7 @@ _LABEL = re.compile(
 )
 _AMOUNT = r"[kdcmμunpf]?(g|l|mol|eq|i?u|m|s|kat)"
 _UNIT = re.compile(
-    r"(?!n/[ad]\b|w/o\b)[(\[]?"
+    r"(?!n/[ads]\b|w/o\b|ns$)[(\[]?"
     rf"((?=.*[^\W\d_]).*/ ?\S.*|%.*|{_AMOUNT}|years?|yrs?|days?|min|sec|mm ?hg|kpa|pp[mb]|°[cf]"
     r"|a\.?u\.?|npx|rfu|mfi|od|ct|cq|(log\d* ?)?(ratio|index|score))[)\]]?"
 )

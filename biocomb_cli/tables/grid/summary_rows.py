@@ -20,7 +20,9 @@ _SURE = (
     r"|st(?:andar)?d?\.? ?(?:dev(?:iation)?|err(?:or)?)(?:\.[sp])?"
     r"|(?:(?:plate|max|min|assay)[ _]?)?(?:[lu]?lo[dq]|mdl)|(?:(?:lower|upper) )?limit of \w+"
     r"|detection limit|lowest quantifiable level|missing ?(?:data )?freq(?:uency)?|normali[sz]ation"
-    r"|assay warning|dilution factor|retention time|m/z|mittelwert|summe|gesamt|moyenne"
+    r"|(?:ref(?:erence|\.)?|normal) (?:range|interval)|cut-?off|units?|bead ?(?:id|region)"
+    r"|assay warning|dilution(?: factor)?|(?:row )?(?:retention time|m/z)"
+    r"|mittelwert|summe|gesamt|moyenne"
 )
 # These may also be a patient's initials or name, or a clinical response.
 _DOUBTFUL = (

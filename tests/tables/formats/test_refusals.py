@@ -82,6 +82,7 @@ REFUSALS = {
     "empty": ("\n", "is empty"),
     "two sheets": (workbook({"a": ROWS, "b": ROWS}), "several sheets.*'a', 'b'.*data.sheet"),
     "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(500), r"Save it as \.xlsx"),
+    "web page": ("<html><table></table></html>", "a web page"),
     "long cell": (text(with_cell(3, 0, "x" * 200_000)), "row 4 has a cell of over 100,000"),
     "many columns": (text([ROWS[0] + ["x"] * 25_000]), "over 25,000 columns"),
 }

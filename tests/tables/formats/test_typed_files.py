@@ -56,6 +56,17 @@ def test_stata_s_single_precision_is_read_as_it_was_typed(folder, version):
     assert markers_of(table_of(folder / "study")).cells.values[0, 0] == 0.7
 
 
+def test_a_second_sas_data_set_is_not_read_as_more_rows():
+    content = xport(DATA, file_format_version=5)
+    with pytest.raises(DataError, match="several SAS data sets"):
+        table_of(content + content[content.index(b"HEADER RECORD*******MEMB") :])
+
+
+def test_a_date_out_of_range_does_not_stop_the_reading():
+    content = sav(DATA.assign(seen=1e17), variable_format={"seen": "DATE11"})
+    assert rows_of(table_of(content, everything=True)) == ROWS
+
+
 def test_compressed_and_older_forms():
     for content in (sav(DATA, compress=True), xport(DATA, file_format_version=5)):
         assert rows_of(table_of(content)) == ROWS

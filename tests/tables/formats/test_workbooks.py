@@ -10,6 +10,7 @@ from tests.tables.writers import (
     codes_of,
     markers_of,
     ods,
+    repacked,
     rows_of,
     study,
     table_of,
@@ -117,6 +118,12 @@ def test_a_formula_that_was_never_calculated_is_an_error(write):
     with pytest.raises(DataError, match=r"row 2, column 'a': the formula '=1\+1' .* save it"):
         table_of(write())
     assert len(table_of(write(), ("b",)))
+
+
+def test_a_formula_may_give_empty_text():
+    cell = {"formula": 'of:=""'}, "EMPTY"
+    content = repacked(ods(with_a([cell, 2.5])), lambda xml: xml.replace(b"EMPTY", b""))
+    assert texts_of(table_of(content), "a") == ["", "2.5"]
 
 
 def test_calculated_formulas_and_those_in_a_summary_are_no_error():

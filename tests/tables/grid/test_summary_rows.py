@@ -36,6 +36,10 @@ def test_a_limit_below_the_header_and_subtotals_are_skipped():
     assert (rows_of(table), table.summary_rows) == (ROWS, {2: "LLOQ", 9: "Mean", 10: "SD"})
 
 
+def test_a_reference_range_is_no_sample():
+    assert rows_of(table_of(delimited([NAMES, ["Reference range", "", "<35", "0-5"], *ROWS]))) == ROWS
+
+
 def test_the_foot_of_a_long_file_is_seen():
     table = table_of(delimited([*study(900), summary("Mean")]))
     assert (len(table), table.summary_rows) == (900, {902: "Mean"})
