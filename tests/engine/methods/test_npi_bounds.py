@@ -28,7 +28,7 @@ def study(seed, markers=3, rows=24, tied=True, limited=True):
 
 def boxes_of(data, intervals):
     preprocessing = builders.recipe(Npi(intervals=intervals), data, scale="none").preprocessing
-    return preprocessing.learn(data.cells, data.is_case).boxes(data.cells)
+    return preprocessing.learn(data.cells, data.is_case)[0].boxes(data.cells)
 
 
 def bounds_of(data, weights, intervals):
