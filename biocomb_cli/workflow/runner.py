@@ -18,10 +18,10 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from biocomb_cli.engine.problem import Progress
 from biocomb_cli.engine.validation.validate import Runner
@@ -43,7 +43,7 @@ def refitting(jobs: int | None, scheduler: str | None, progress: Progress) -> It
     A cluster is reached at once, so that a wrong address costs no fit.
     """
     with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(_one_thread())
         local = _Local(jobs, stack.enter_context(ExitStack()))
         place = _OnCluster(stack.enter_context(_connect(scheduler)), local) if scheduler else local
 
@@ -56,8 +56,18 @@ def refitting(jobs: int | None, scheduler: str | None, progress: Progress) -> It
         yield run
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Finding them takes milliseconds, and there are new ones only after an import."""
+    return ThreadpoolController()
+
+
+def _one_thread() -> Any:
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
 def _run_batch(job: Job, tasks: Sequence[Any]) -> list[Any]:
-    with threadpool_limits(1):
+    with _one_thread():
         return [job(task) for task in tasks]
 
 
