@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.model.model import Model
 from biocomb_cli.report import wording
+from biocomb_cli.report.evidence.words import risk_caveat, risk_rule, zone_rule
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.text import count
 
@@ -46,6 +47,13 @@ def _cutoff(model: Model) -> str:
     if model.confidence:
         return f"It guarantees {aim}, with {wording.percent(model.confidence)} confidence."
     return f"It was set for {aim} in training."
+
+
+def _further_rules(result: Assessment) -> Iterator[str]:
+    if result.model.zones:
+        yield zone_rule(result.evidence)
+    if result.model.calibration:
+        yield f"{risk_rule(result.evidence)}. {risk_caveat(result.evidence)}"
 
 
 def _basis(result: Assessment) -> str:
