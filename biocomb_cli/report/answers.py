@@ -6,26 +6,21 @@ from dataclasses import dataclass
 from biocomb_cli.engine.measures.intervals import Estimate
 from biocomb_cli.model.model import Model
 from biocomb_cli.report import wording
-from biocomb_cli.report.evidence.words import risk_caveat, risk_rule, zone_rule
+from biocomb_cli.report.evidence.words import zone_rule
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.text import count
 
 
 @dataclass(frozen=True)
 class Answers:
-    cutoff: str  # how the threshold came about
-    further_rules: list[str]  # for zones and risks
+    cutoff: str  # how the threshold came about, and any zones
     basis: str  # whom the figures come from
     cautions: list[str]
 
     @classmethod
     def of(cls, result: Assessment) -> "Answers":
-        return cls(
-            _cutoff(result.model),
-            [*_further_rules(result)],
-            _basis(result),
-            list(_cautions(result)),
-        )
+        zones = f" {zone_rule(result.evidence)}" if result.model.zones else ""
+        return cls(_cutoff(result.model) + zones, _basis(result), list(_cautions(result)))
 
 
 def share(estimate: Estimate) -> str:
@@ -47,13 +42,6 @@ def _cutoff(model: Model) -> str:
     if model.confidence:
         return f"It guarantees {aim}, with {wording.percent(model.confidence)} confidence."
     return f"It was set for {aim} in training."
-
-
-def _further_rules(result: Assessment) -> Iterator[str]:
-    if result.model.zones:
-        yield zone_rule(result.evidence)
-    if result.model.calibration:
-        yield f"{risk_rule(result.evidence)}. {risk_caveat(result.evidence)}"
 
 
 def _basis(result: Assessment) -> str:

@@ -108,7 +108,7 @@ def _limits(model: Model, column: Measurement) -> str:
     ):
         cells = [(f"{word} {exact(given)}", given)] if given is not None else []
         if given is None and seen is not None:
-            cells = [(f"'{sign}{exact(seen)}'", seen)]
+            cells = [(f"'{sign}{_as_written(seen)}'", seen)]
             if has_stand_in and assumed is not None and assumed != seen:
                 cells.append((f"'{sign}LOD'", assumed))
         divisor = DIVISORS.get(stand_ins.censored, 1.0) if word == "below" else 1.0
@@ -116,6 +116,12 @@ def _limits(model: Model, column: Measurement) -> str:
             value = f"{exact(limit)}/√2" if divisor not in (1, 2) else exact(limit / divisor)
             parts.append(f"{text} → {value}" if has_stand_in else text)
     return ", ".join(parts)
+
+
+def _as_written(limit: float) -> str:
+    """A cell's own limit, cut short where a program wrote it with every digit."""
+    text = exact(limit)
+    return f"{text[:7]}…" if len(text) > 12 and "e" not in text and "." in text[:7] else text
 
 
 def _missing_cells(model: Model, terms: Sequence[Term], digits: int) -> Iterator[str]:

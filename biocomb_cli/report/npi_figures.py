@@ -1,7 +1,6 @@
 """Figures for markers with limits of detection."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -52,18 +51,14 @@ def _band(measured: Measured, title: str) -> Drawing:
 
 
 def _censored_shares(data: Account) -> Drawing:
-    shown = data.censored
-    if len(shown) > _MOST_MARKERS:
-        shown = dict(sorted(shown.items(), key=lambda item: -item[1].below - item[1].above))
-        shown = dict(islice(shown.items(), _MOST_MARKERS))
+    censored = [(name, n) for name, n in data.censored.items() if n.below or n.above]
+    shown = dict(sorted(censored, key=lambda item: -item[1].below - item[1].above)[:_MOST_MARKERS])
     figure, axes, positions = canvas.listed_figure(list(shown), "Rows censored (%)", 0.3)
     below, above = 100 * canvas.floats([(n.below, n.above) for n in shown.values()]).T / data.rows
     axes.barh(positions, below, height=0.15, color=BLUE, label="Below the limit")
     axes.barh(positions, above, height=0.15, left=below, color=ORANGE, label="Above the limit")
     axes.set_xlim(0, 1.05 * (below + above).max())
     canvas.legend_below(figure, axes)
-    caption = "The share of each marker's values that lie beyond a limit of detection."
-    caption += f" Only the {len(shown)} most censored are shown." * (
-        len(shown) < len(data.censored)
-    )
+    caption = "The share of values beyond a limit of detection, for each marker that has any."
+    caption += f" Only the {len(shown)} most censored are shown." * (len(shown) < len(censored))
     return canvas.finish(figure, "censored", "Censored values", caption)

@@ -16,6 +16,7 @@ from biocomb_cli.report.center_figures import center_figures
 from biocomb_cli.report.comparison_figures import comparison_figures
 from biocomb_cli.report.evidence.figures import evidence_figures
 from biocomb_cli.report.evidence.tables import page_tables
+from biocomb_cli.report.evidence.words import risk_caveat, risk_rule
 from biocomb_cli.report.manuscript import methods_paragraph
 from biocomb_cli.report.npi_figures import npi_figures
 from biocomb_cli.report.panel_figures import panel_figures
@@ -76,14 +77,16 @@ def _drawings(result: Assessment | Comparison) -> list[Drawing]:
 
 
 def _of_model(result: Assessment) -> dict[str, Any]:
+    evidence = result.evidence
     return {
         "answers": Answers.of(result),
         "formula": formula.formula_terms(result),
         "steps": list(formula.steps_in_words(result)),
+        "risk": f"{risk_rule(evidence)}. {risk_caveat(evidence)}" if result.model.risk else "",
         "terms": _terms(result),
         "more_terms": wording.only_the_first(_MOST_ROWS, len(result.terms)),
         "knots": formula.knot_table(result),
-        "evidence": list(page_tables(result.evidence, wording.sample_titles(result.plan))),
+        "evidence": list(page_tables(evidence, wording.sample_titles(result.plan))),
         "thresholds": _thresholds(result),
     }
 
