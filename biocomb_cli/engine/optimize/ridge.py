@@ -78,27 +78,29 @@ class RidgeFit:
 
 
 class Ridge:
-    """One set of terms, a row each, with the subjects sorted by centre."""
+    """One set of terms, a row each, with the subjects sorted by centre.
 
-    def __init__(self, terms: Floats, is_case: Bools, centers: Ints) -> None:
-        self.terms, self.is_case, self.centers = terms, is_case, centers
-        self._signs, self._starts = np.where(is_case, 1.0, -1.0), run_starts(centers)
-        self._blocks = [(rows, run_starts(centers[rows])) for rows in blocks(len(is_case))]
+    An outcome is whether the subject is a case, or else its probability of being one.
+    """
+
+    def __init__(self, terms: Floats, outcomes: Bools | Floats, centers: Ints) -> None:
+        self.terms, self.outcomes, self.centers = terms, outcomes.astype(float), centers
+        self._starts = run_starts(centers)
+        self._blocks = [(rows, run_starts(centers[rows])) for rows in blocks(len(centers))]
 
     def null(self) -> Point:
         """No slopes, and each centre at its own odds."""
-        cases = np.add.reduceat(self.is_case.astype(float), self._starts)
+        cases = np.add.reduceat(self.outcomes, self._starts)
         odds = np.maximum(cases, 0.5) / np.maximum(np.bincount(self.centers) - cases, 0.5)
         return self.at(np.zeros(len(self.terms)), np.log(odds))
 
     def at(self, slopes: Floats, intercepts: Floats) -> Point:
         log_odds = slopes @ self.terms + intercepts[self.centers]
-        margin = self._signs * log_odds
-        small = np.exp(-np.abs(margin))
+        small, positive = np.exp(-np.abs(log_odds)), log_odds >= 0
         likely = 1 / (1 + small)
         unlikely = small * likely
-        loss = np.log1p(small).sum() - np.minimum(margin, 0).sum()
-        residuals = -self._signs * np.where(margin >= 0, unlikely, likely)
+        loss = np.log1p(small).sum() + (positive - self.outcomes) @ log_odds
+        residuals = np.where(positive, likely, unlikely) - self.outcomes
         weights = np.maximum(likely * unlikely, _LEAST_WEIGHT)
         center_weights = np.add.reduceat(weights, self._starts)
         center_residuals = np.add.reduceat(residuals, self._starts)
@@ -120,7 +122,7 @@ class Ridge:
 
     def fit(self, penalty: Penalty, start: Point, tolerance: float | None = None) -> RidgeFit:
         """Stop where a further step would lower the loss by less than `tolerance`."""
-        here, exact = start, _EXACT * len(self.is_case)
+        here, exact = start, _EXACT * len(self.centers)
         for _ in range(_MOST_STEPS):
             factor, gradient = here.cholesky(penalty), here.gradient + penalty * here.slopes
             step = -_lapack().dpotrs(factor, gradient, lower=True)[0] if len(gradient) else gradient
@@ -138,7 +140,7 @@ class Ridge:
         self, here: Point, penalty: Penalty, step: Floats, shifts: Floats, gain: float
     ) -> Point | None:
         """The point along a Newton step at which the loss has fallen enough, if there is one."""
-        allowed = here.penalized_loss(penalty) + _EXACT * len(self.is_case) / 10
+        allowed = here.penalized_loss(penalty) + _EXACT * len(self.centers) / 10
         for halvings in range(60):
             length = 0.5**halvings
             there = self.at(here.slopes + length * step, here.intercepts + length * shifts)

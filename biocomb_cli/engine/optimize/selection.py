@@ -2,17 +2,23 @@
 
 Each step ranks the markers by the score test for adding them, fits the best few exactly, and adds
 the one that lowers the penalised loss most.
+
+Among many markers, that search soon fits the noise in the outcomes. There it runs on the risks
+that a regression on all the markers gives, and under a firmer penalty.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import expit
 
 from biocomb_cli.engine.arrays import Floats, Ints, blocks, run_starts
+from biocomb_cli.engine.optimize.averaging import averaged_fit
 from biocomb_cli.engine.optimize.ridge import Ridge, RidgeFit
 from biocomb_cli.engine.problem import Problem
 
-_PENALTY = 1.0
+_MANY = 60  # markers
+_PENALTY, _PENALTY_AMONG_MANY = 1.0, 5.0
 _FINALISTS = 5
 _TOLERANCE = 1e-4  # in the loss
 _CELLS = 2**18  # in a block of terms
@@ -55,17 +61,20 @@ class _Search:
 
     def __init__(self, problem: Problem, groups: Sequence[Ints], keep: Sequence[int]) -> None:
         self.problem, self.groups = problem, groups
+        self.outcomes, self.penalty = problem.is_case.astype(float), _PENALTY
+        if len(groups) > _MANY:
+            self.outcomes, self.penalty = _risks(problem), _PENALTY_AMONG_MANY
         self.sizes = np.fromiter(map(len, groups), np.intp, len(groups))
         self.singles = np.flatnonzero(self.sizes == 1)
         self.single_terms = np.array([groups[each][0] for each in self.singles.tolist()], np.intp)
         self.terms = [int(term) for marker in keep for term in groups[marker]]
         ridge = self._ridge(self.terms)
-        self.fit = ridge.fit(_PENALTY, ridge.null(), _TOLERANCE)
+        self.fit = ridge.fit(self.penalty, ridge.null(), _TOLERANCE)
 
     def fit_with(self, marker: int) -> RidgeFit:
         ridge, point = self._ridge([*self.terms, *self.groups[marker]]), self.fit.point
         slopes = np.concatenate([point.slopes, np.zeros(self.sizes[marker])])
-        return ridge.fit(_PENALTY, ridge.at(slopes, point.intercepts), _TOLERANCE)
+        return ridge.fit(self.penalty, ridge.at(slopes, point.intercepts), _TOLERANCE)
 
     def add(self, marker: int, fit: RidgeFit) -> None:
         self.terms += map(int, self.groups[marker])
@@ -91,15 +100,19 @@ class _Search:
             variances[block] = np.einsum("ij,ij->i", weighted, markers[block])
             variances[block] -= np.einsum("ij,ij->i", known, known)
         tests = np.zeros(len(self.groups))
-        tests[self.singles] = (scores**2 / (variances + _PENALTY))[self.single_terms]
+        tests[self.singles] = (scores**2 / (variances + self.penalty))[self.single_terms]
         for marker in np.flatnonzero(self.sizes > 1).tolist():
             terms, score = markers[self.groups[marker]], scores[self.groups[marker]]
             weighted = terms * point.weights
             known = explained(weighted, terms)
-            information = weighted @ terms.T - known @ known.T + _PENALTY * np.eye(len(terms))
+            information = weighted @ terms.T - known @ known.T + self.penalty * np.eye(len(terms))
             tests[marker] = score @ np.linalg.solve(information, score)
         return tests
 
     def _ridge(self, terms: Sequence[int]) -> Ridge:
-        problem = self.problem
-        return Ridge(problem.markers[list(terms)], problem.is_case, problem.centers)
+        return Ridge(self.problem.markers[list(terms)], self.outcomes, self.problem.centers)
+
+
+def _risks(problem: Problem) -> Floats:
+    fit = averaged_fit(problem, problem.markers, np.arange(len(problem.names)))
+    return expit(fit.coefficients @ problem.markers + fit.intercepts[problem.centers])

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import expit
 
 from biocomb_cli import BiocombError, fit
-from biocomb_cli.engine.methods.additive import averaging
 from biocomb_cli.engine.methods.additive.hinges import Basis
 from biocomb_cli.engine.methods.additive.method import Additive
+from biocomb_cli.engine.optimize import averaging
 from biocomb_cli.engine.optimize.leave_out import LeaveOut
 from biocomb_cli.engine.optimize.ridge import Ridge, log_loss
 from tests import builders, samples

@@ -37,6 +37,13 @@ def test_the_fit_is_scikit_learns():
     np.testing.assert_allclose(point.intercepts, peer.intercept_, atol=1e-6)
 
 
+def test_probabilities_as_outcomes_give_back_their_own_slopes():
+    markers, _, centers = study()
+    slopes = np.array([1, -0.5, 0, 2])
+    point = fitted(markers, expit(slopes @ markers - 1), centers, 1e-9).point
+    np.testing.assert_allclose([*point.slopes, *point.intercepts], [*slopes, -1], atol=1e-5)
+
+
 @pytest.mark.parametrize("centers", [1, 3, 60])
 @pytest.mark.parametrize("terms", [4, 300])
 def test_the_gradient_vanishes_across_blocks_and_in_the_rows_span(centers, terms, monkeypatch):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from biocomb_cli.engine.optimize import selection
 from biocomb_cli.engine.optimize.selection import _Search, forward_selection
 from biocomb_cli.engine.problem import Problem
 
@@ -59,8 +60,9 @@ def test_the_order_is_that_of_trying_every_marker_and_holds_in_a_longer_pass():
     assert sorted(order) == list(range(12))
 
 
-def test_a_copy_of_a_kept_marker_is_passed_over():
-    problem = shifted([1.5, 0.8])
+@pytest.mark.parametrize("count", [20, 200])
+def test_a_copy_of_a_kept_marker_is_passed_over(count):
+    problem = shifted([1.5, 0.8], count)
     problem.markers[5] = problem.markers[0]
     assert forward_selection(problem, alone(problem), [0], 1) == [1]
 
@@ -78,9 +80,25 @@ def test_a_category_counts_once_and_a_marker_without_terms_never():
     assert forward_selection(problem, groups, [], 4) == [2, 1, 3]
 
 
-def test_a_marker_that_only_differs_between_centres_is_not_chosen():
+@pytest.mark.parametrize("count", [2, 200])
+def test_a_marker_that_only_differs_between_centres_is_not_chosen(count):
     rng, centers = np.random.default_rng(0), np.arange(400) // 200
     is_case = rng.random(400) < np.where(centers, 0.8, 0.2)
-    problem = posed(rng.normal(size=(2, 400)) + np.array([4 * centers, 0.6 * is_case]), is_case)
+    markers = rng.normal(size=(count, 400))
+    markers[:2] += [4 * centers, 0.8 * is_case]
+    problem = posed(markers, is_case)
     assert forward_selection(problem, alone(problem), [], 1) == [0]
     assert forward_selection(replace(problem, centers=centers), alone(problem), [], 1) == [1]
+
+
+def test_among_many_markers_the_fitted_risks_find_more_of_the_real_ones(monkeypatch):
+    problems = [shifted([1.2] * 5, count=500, rows=60, seed=seed) for seed in range(10)]
+
+    def found():
+        return (
+            np.array([forward_selection(each, alone(each), [], 5) for each in problems]) < 5
+        ).sum()
+
+    by_risks = found()
+    monkeypatch.setattr(selection, "_MANY", 500)
+    assert by_risks > found() + 3

@@ -1,7 +1,6 @@
 """The terms of an additive score: each marker's straight line, and the hinges that bend it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -53,15 +52,10 @@ class Basis:
     def markers(self) -> Floats:
         return self.terms[: len(self.used)]
 
-    @cached_property
+    @property
     def owners(self) -> Ints:
         """Each term's marker."""
         return np.concatenate([np.arange(len(self.used)), np.nonzero(self.used)[0]])
-
-    @cached_property
-    def sizes(self) -> Floats:
-        """Each term's mean square."""
-        return np.einsum("ij,ij->i", self.terms, self.terms) / self.terms.shape[1]
 
     def lines(self, coefficients: Floats) -> tuple[Floats, dict[int, Curve]]:
         """The slopes of the straight markers, with 0 for the others, and those others' curves."""

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from biocomb_cli.engine.methods.additive.averaging import Fitted, averaged_fit
 from biocomb_cli.engine.methods.additive.hinges import Basis
 from biocomb_cli.engine.methods.base import Fault, Method, NumberOrAuto
+from biocomb_cli.engine.optimize.averaging import Fitted, averaged_fit
 from biocomb_cli.engine.optimize.ridge import Ridge, RowSpan, log_loss
 from biocomb_cli.engine.problem import Problem, Solution
 
@@ -32,7 +32,7 @@ class Additive(Method):
     def solve(self, problem: Problem) -> Solution:
         basis = Basis.of(problem.markers, self.curves, supple=self.penalty == "auto")
         if self.penalty == "auto":
-            fit = averaged_fit(basis, problem)
+            fit = averaged_fit(problem, basis.terms, basis.owners)
         else:
             fit = _plain_fit(basis, problem, self.penalty)
         slopes, curves = basis.lines(fit.coefficients)

@@ -1,10 +1,12 @@
-"""`penalty: auto`: choose how much to shrink, and average over ways to share that out.
+"""Choosing how much a regression shrinks, and averaging over ways to share that out.
 
 A ridge penalty λ is a normal prior of variance 1/λ on every term. Held-out log loss sets λ, and
 with it the prior's total variance. The same total is then shared out in several ways: evenly or
-in favour of the markers that are strong alone, and with stiff or loose curves. A study is seldom
-large enough to tell which is right, so the fits are averaged. They have the same knots, and the
-average is again one broken line per marker.
+in favour of the markers that are strong alone, and with less or more for their bends. A study is
+seldom large enough to tell which is right, so the fits' coefficients are averaged.
+
+Here the problem's markers are the first terms, any others are their bends, and `owners` names
+each term's marker.
 """
 
 import itertools
@@ -14,12 +16,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Floats, blocks, run_starts
-from biocomb_cli.engine.methods.additive.hinges import Basis
+from biocomb_cli.engine.arrays import Floats, Ints, blocks, run_starts
 from biocomb_cli.engine.optimize.leave_out import LeaveOut
 from biocomb_cli.engine.optimize.ridge import Point, Ridge, RowSpan
 from biocomb_cli.engine.problem import Problem
 
+_CELLS = 2**16  # in a block of terms
 _LEAST_PENALTY = 0.03
 _STEP = 10 ** (1 / 3)  # between neighbouring penalties
 _PATIENCE = 2  # penalties tried beyond the best
@@ -38,18 +40,18 @@ class Fitted:
     converged: bool
 
 
-def averaged_fit(basis: Basis, problem: Problem) -> Fitted:
+def averaged_fit(problem: Problem, terms: Floats, owners: Ints) -> Fitted:
     leave_out = LeaveOut(problem.is_case, problem.centers, problem.subjects)
-    ridge = Ridge(RowSpan(basis.terms).terms, problem.is_case, problem.centers)
+    ridge = Ridge(RowSpan(terms).terms, problem.is_case, problem.centers)
     null = ridge.null()
-    penalty, start = choose_penalty(ridge, null, leave_out, len(basis.markers))
+    penalty, start = choose_penalty(ridge, null, leave_out, len(problem.names))
     members, losses = [], []
-    for variances in priors(basis, strengths(basis, problem, null)):
-        if ridge.terms is basis.terms:
+    for variances in _priors(terms, owners, _strengths(terms, owners, problem.centers, null)):
+        if ridge.terms is terms:
             fit = ridge.fit(penalty / variances, start, _TOLERANCE)
             coefficients, start = fit.point.slopes, fit.point
         else:
-            span = RowSpan(basis.terms * np.sqrt(variances)[:, None])
+            span = RowSpan(terms * np.sqrt(variances)[:, None])
             ridge = Ridge(span.terms, problem.is_case, problem.centers)
             fit = ridge.fit(penalty, ridge.null(), _TOLERANCE)
             coefficients = span.slopes(fit.point.slopes) * np.sqrt(variances)
@@ -85,29 +87,28 @@ def choose_penalty(
     return best
 
 
-def strengths(basis: Basis, problem: Problem, null: Point) -> Floats:
+def _strengths(terms: Floats, owners: Ints, centers: Ints, null: Point) -> Floats:
     """Each marker's score test alone, within centres: Σ U² / Σ information over its terms."""
-    terms, starts = basis.terms, run_starts(problem.centers)
-    information = np.empty(len(terms))
-    for block in blocks(len(terms), max(1, 2**16 // len(problem))):
+    information, starts = np.empty(len(terms)), run_starts(centers)
+    for block in blocks(len(terms), max(1, _CELLS // len(centers))):
         weighted = terms[block] * null.weights
         between = np.add.reduceat(weighted, starts, axis=1) ** 2 @ (1 / null.center_weights)
         information[block] = np.einsum("ij,ij->i", weighted, terms[block]) - between
-    squares = np.bincount(basis.owners, (terms @ null.residuals) ** 2)
-    return squares / np.maximum(np.bincount(basis.owners, information), 1e-6)
+    squares = np.bincount(owners, (terms @ null.residuals) ** 2)
+    return squares / np.maximum(np.bincount(owners, information), 1e-6)
 
 
-def priors(basis: Basis, strengths: Floats) -> Iterator[Floats]:
+def _priors(terms: Floats, owners: Ints, strengths: Floats) -> Iterator[Floats]:
     """Each way to share out the prior variance, as every term's multiple of the even share.
 
     A marker's share goes with a power of its strength. The highest power grows with the number of
     markers, since a real one must stand out from more that are strong by chance.
     """
-    count = len(strengths)
+    count, sizes = len(strengths), np.einsum("ij,ij->i", terms, terms)
     powers = (0.0, 1.0, max(2.0, math.log(count) / 2)) if count > 1 else (0.0,)
-    factors = _BEND_FACTORS if basis.used.any() else (1.0,)
+    factors = _BEND_FACTORS if len(terms) > count else (1.0,)
     relative = (strengths + 1e-9) / (strengths.max() + 1e-9)
     for power, factor in itertools.product(powers, factors):
-        variances = relative[basis.owners] ** power
+        variances = relative[owners] ** power
         variances[count:] *= factor
-        yield np.maximum(variances * basis.sizes.sum() / (variances @ basis.sizes), 1e-9)
+        yield np.maximum(variances * sizes.sum() / (variances @ sizes), 1e-9)
