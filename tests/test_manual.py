@@ -134,7 +134,8 @@ def test_the_pipeline_runs_and_the_cron_job_alerts_only_when_the_auc_falls(check
     def as_cron_would(frame):
         frame.to_csv(checkout / "latest.csv", index=False)
         options = {"stdin": subprocess.DEVNULL, "capture_output": True, "text": True}
-        return subprocess.run(["/bin/sh", "-c", job], env={"PATH": "/usr/bin:/bin"}, **options)
+        bare = {"PATH": "/usr/bin:/bin", "PYTHONPATH": str(ROOT)}
+        return subprocess.run(["/bin/sh", "-c", job], env=bare, **options)
 
     usual = samples.pima()
     ran = as_cron_would(usual)

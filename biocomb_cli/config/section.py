@@ -1,25 +1,13 @@
 """What every section of a config is built from."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
-
-from biocomb_cli.text import match_name
-
-T = TypeVar("T")
 
 
 def described(description: str, default: Any = None) -> Any:
     return Field(default, description=description)
-
-
-def for_marker(setting: Mapping[str, T] | T, marker: str, default: T) -> T:
-    """A marker's value of a setting that is given once, or once for each marker."""
-    if not isinstance(setting, Mapping):
-        return setting
-    key = match_name(marker, setting)
-    return default if key is None else setting[key]
 
 
 class Section(BaseModel):

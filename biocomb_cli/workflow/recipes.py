@@ -14,7 +14,7 @@ from biocomb_cli.engine.methods.additive.method import Additive
 from biocomb_cli.engine.methods.auto import MOST_MARKERS_FOR_RIVAL, Auto
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
-from biocomb_cli.engine.targets import YOUDEN
+from biocomb_cli.engine.targets import YOUDEN, Targets
 from biocomb_cli.engine.terms.adjustment import Adjusting
 from biocomb_cli.engine.terms.learning import MarkerPlan, Preprocessing
 from biocomb_cli.engine.terms.stand_ins import StatedLimits
@@ -60,7 +60,8 @@ def _score_recipe(config: Config, layout: Layout, entry: Entry) -> Recipe:
 
 def _usual_candidates(config: Config, entry: Entry) -> tuple[Entry, ...]:
     """`additive`, and the paper's method that wins where it does not: on joint outliers."""
-    aim = replace(config.targets, rule=entry.method.goal() or config.targets.rule)  # type: ignore[arg-type]
+    goal = entry.method.goal()
+    aim = Targets.implied_by(goal) if goal else config.targets
     at_rate = aim.rule.is_rate and not config.data.center
     rival = MaxTpr(**MaxTpr.aim_at(aim)) if at_rate else AdjustedAuc()
     return entry.sibling(Additive()), entry.sibling(rival)

@@ -1,6 +1,5 @@
 """From a recipe to a score, with the choices on the way: the panel, its size and the method."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from biocomb_cli.engine.data import Dataset
@@ -10,7 +9,7 @@ from biocomb_cli.engine.terms.score import Scorer
 from biocomb_cli.engine.training.contest import contest, measure_in_words
 from biocomb_cli.engine.training.estimation import estimate
 from biocomb_cli.engine.training.panels import Panel, choose_panel, choose_size
-from biocomb_cli.engine.training.recipe import Candidate, Recipe
+from biocomb_cli.engine.training.recipe import Recipe
 from biocomb_cli.errors import BiocombError
 
 
@@ -29,11 +28,15 @@ class Chosen:
 def choose_score(
     recipe: Recipe, data: Dataset, final: bool = False, progress: Progress = no_progress
 ) -> Chosen:
+    if (sized := _with_sizes(recipe, data, progress)) is not recipe:
+        remark = (
+            "The panel is the smallest within a standard error of the best, by the "
+            f"{measure_in_words(recipe, data)} of an inner validation."
+        )
+        chosen = choose_score(sized, data, final, progress)
+        return _with_remark(chosen, remark) if chosen.panel else chosen
     if recipe.candidates:
         return _best_candidate(recipe, data, final, progress)
-    if recipe.panel and not recipe.panel.size:
-        sized = recipe.of_size(choose_size(recipe, recipe, data, progress))
-        return _with_remark(choose_score(sized, data, final, progress), _on_size(recipe, data))
     panel = choose_panel(recipe.panel, data) if recipe.panel else None
     fitted = estimate(recipe.on_markers(panel.markers) if panel else recipe, data, final, progress)
     return Chosen(fitted.scorer, fitted.solution, recipe, panel)
@@ -41,16 +44,12 @@ def choose_score(
 
 def _best_candidate(recipe: Recipe, data: Dataset, final: bool, progress: Progress) -> Chosen:
     """The first candidate, unless a rival leads it by a standard error on held-out subjects."""
-    first, *rivals = _with_sizes(recipe, data, progress)
+    first, *rivals = recipe.candidates
     chosen = choose_score(first.recipe, data, final, progress)
-    if any(own.recipe.panel and not own.recipe.panel.size for own in recipe.candidates):
-        sizing = [_on_size(recipe, data)]
-    else:
-        sizing = []
     used = len(chosen.scorer.preprocessor.markers)
     rivals = [rival for rival in rivals if used <= (rival.most_markers or used)]
     if not rivals:
-        return _with_remark(chosen, *sizing, f"auto took {first.label}, which had no rival.")
+        return _with_remark(chosen, f"auto took {first.label}, which had no rival.")
 
     def fit_all(rows: Dataset) -> list[Scorer | None]:
         attempts = [_attempt(candidate.recipe, rows) for candidate in (first, *rivals)]
@@ -66,32 +65,27 @@ def _best_candidate(recipe: Recipe, data: Dataset, final: bool, progress: Progre
     for _, rival in sorted(leaders, key=lambda leader: -leader[0]):
         if better := _attempt(rival.recipe, data, final, progress):
             remark = f"auto chose {rival.label}, which beat {first.label} {measure}."
-            return _with_remark(better, *sizing, remark)
+            return _with_remark(better, remark)
     others = " or ".join(rival.label for rival in rivals)
-    return _with_remark(
-        chosen, *sizing, f"auto kept {first.label}: {others} did not beat it {measure}."
-    )
+    return _with_remark(chosen, f"auto kept {first.label}: {others} did not beat it {measure}.")
 
 
-def _with_sizes(recipe: Recipe, data: Dataset, progress: Progress) -> Sequence[Candidate]:
-    """The candidates with their panels' sizes settled. Those that share a panel share its size."""
-    settled: list[Candidate] = []
-    for candidate in recipe.candidates:
-        if (plan := candidate.recipe.panel) and not plan.size:
-            twins = (
-                s
-                for s, c in zip(settled, recipe.candidates, strict=False)
-                if c.recipe.panel == plan
-            )
-            if twin := next(twins, None):
-                sized = replace(candidate.recipe, panel=twin.recipe.panel)
-            else:
-                sized = candidate.recipe.of_size(
-                    choose_size(candidate.recipe, recipe, data, progress)
-                )
-            candidate = replace(candidate, recipe=sized)
-        settled.append(candidate)
-    return settled
+def _with_sizes(recipe: Recipe, data: Dataset, progress: Progress) -> Recipe:
+    """The recipe with every panel's size settled. Candidates that share a panel share its size."""
+    recipes = [candidate.recipe for candidate in recipe.candidates] or [recipe]
+    plans = [own.panel for own in recipes]
+    if all(plan is None or plan.size for plan in plans):
+        return recipe
+    for place, plan in enumerate(plans):
+        if plan and not plan.size:
+            first = recipes[plans.index(plan)]
+            size = first.panel.size if first.panel else None
+            size = size or choose_size(first, recipe, data, progress)
+            recipes[place] = replace(recipes[place], panel=replace(plan, size=size))
+    if not recipe.candidates:
+        return recipes[0]
+    pairs = zip(recipe.candidates, recipes, strict=True)
+    return replace(recipe, candidates=tuple(replace(old, recipe=new) for old, new in pairs))
 
 
 def _attempt(
@@ -103,13 +97,6 @@ def _attempt(
         return None
 
 
-def _on_size(recipe: Recipe, data: Dataset) -> str:
-    return (
-        "The panel is the smallest within a standard error of the best, by the "
-        f"{measure_in_words(recipe, data)} of an inner validation."
-    )
-
-
-def _with_remark(chosen: Chosen, *remarks: str) -> Chosen:
-    solution = replace(chosen.solution, remarks=(*remarks, *chosen.solution.remarks))
+def _with_remark(chosen: Chosen, remark: str) -> Chosen:
+    solution = replace(chosen.solution, remarks=(remark, *chosen.solution.remarks))
     return replace(chosen, solution=solution)

@@ -77,10 +77,6 @@ class Recipe:
         width = min(2 * goal.error_rate, 1.0)
         return Range("fpr", 0.0, width) if goal.kind == "fpr" else Range("tpr", 1 - width, 1.0)
 
-    def of_size(self, size: int) -> "Recipe":
-        assert self.panel
-        return replace(self, panel=replace(self.panel, size=size))
-
     def on_markers(self, markers: tuple[str, ...]) -> "Recipe":
         """The recipe once its panel is chosen."""
         return replace(self, preprocessing=self.preprocessing.only(set(markers)), panel=None)
