@@ -87,23 +87,34 @@ def read_samples(data: Input, layout: Layout, dialect: Dialect, wanted: Wanted) 
         layout, idle = matched(layout, table.origins, done.names, keys, table.file.name)
         notices += idle
     cells, decimal = _read_numbers(table, layout, dialect, notices)
-    partly = None
+    samples = Samples(table, done.whole, layout, cells, decimal, tuple(done.steps), tuple(notices))
     if layout.replicates == "mean" and layout.sample_id in table:
-        numbers = set(cells.names) - set(layout.subgroups)
-        labels = [name for name in wanted.names if name in table and name not in numbers]
-        means = replicates.average(table, cells, labels, layout)
-        layout = layout.changed(replicate_limits=means.limits)
-        if len(means.table) < len(table):
-            table, cells, partly = means.table, means.cells, means.partly_censored
-            done.steps.append(means.step)
-            notices += means.notices
-    whole = _with_labels(cells, table, layout)
-    if partly is not None and whole is not cells:
-        numeric = [name not in whole.levels for name in whole.names]
-        partly, of_numbers = np.zeros(whole.status.shape, dtype=bool), partly
-        partly[numeric] = of_numbers
-    return Samples(
-        table, done.whole, layout, whole, decimal, tuple(done.steps), tuple(notices), partly
+        samples = _averaged(samples, wanted)
+    return _with_labels(samples)
+
+
+def _averaged(samples: Samples, wanted: Wanted) -> Samples:
+    table, layout = samples.table, samples.layout
+    unshared = set(samples.cells.names) - set(layout.subgroups)
+    unshared |= {layout.long.sample} if layout.long else set()
+    labels = [name for name in wanted.names if name in table and name not in unshared]
+    means = replicates.average(table, samples.cells, labels, layout)
+    samples = replace(samples, layout=layout.changed(replicate_limits=means.limits))
+    if len(means.table) == len(table):
+        return samples
+    if layout.id_within_center and layout.center not in table:
+        raise DataError(
+            f"{samples.source} repeats its ids, but has no column {quote(layout.center)} to tell "
+            "replicates from subjects of other centres. Add it, or if there is only one centre, "
+            "`--set data.id_within_center=false`."
+        )
+    return replace(
+        samples,
+        table=means.table,
+        cells=means.cells,
+        partly_censored=means.partly_censored,
+        steps=(*samples.steps, means.step),
+        notices=(*samples.notices, *means.notices),
     )
 
 
@@ -131,8 +142,8 @@ def _read_numbers(
     return _stacked([part.cells for part in parts], len(table)), decimal
 
 
-def _with_labels(cells: Cells, table: Arrangement, layout: Layout) -> Cells:
-    parts = [cells]
+def _with_labels(samples: Samples) -> Samples:
+    table, layout, parts = samples.table, samples.layout, [samples.cells]
     for name in layout.labelled:
         absent = layout.spellings_of(name)[0] if name in layout.categories else ()
         labels = Groups.of(table[name], absent=absent)
@@ -140,7 +151,11 @@ def _with_labels(cells: Cells, table: Arrangement, layout: Layout) -> Cells:
         values = np.where(known, labels.codes, np.nan)
         status = np.where(known, MEASURED, MISSING).astype(np.int8)
         parts.append(Cells((name,), values, status, values, {name: labels.names}))
-    return _stacked(parts, len(table))
+    cells, partly = _stacked(parts, len(table)), samples.partly_censored
+    if partly is not None:
+        partly = np.zeros(cells.status.shape, dtype=bool)
+        partly[[name not in cells.levels for name in cells.names]] = samples.partly_censored
+    return replace(samples, cells=cells, partly_censored=partly)
 
 
 def _stacked(parts: list[Cells], rows: int) -> Cells:

@@ -11,13 +11,17 @@ from biocomb_cli.engine.data import Cells, Labels
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.labels import Groups, read_ids
 from biocomb_cli.tables.column import Column
-from biocomb_cli.tables.doubts import values
 from biocomb_cli.tables.doubts.long_files import read_explained
+from biocomb_cli.tables.doubts.values import doubtful_values
 from biocomb_cli.tables.reader import Input
+from biocomb_cli.tables.reshaping.arrangement import Arrangement
+from biocomb_cli.tables.reshaping.steps import NoRowsKept
 from biocomb_cli.tables.reshaping.wanted import Wanted, model_columns
 from biocomb_cli.tables.samples import Samples
 from biocomb_cli.tables.usable import Gaps, unusable_rows, values_imputed
 from biocomb_cli.text import count, listing, quote
+
+Ids = dict[str, list[str]]
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Unlabelled:
     source: str
     cells: Cells
     usable: Bools
-    ids: Mapping[str, Sequence[str]]
+    ids: Ids
     centers: Labels | None  # −1 where a row has none
     row_for_row: bool  # the output's rows are the input's
     notices: tuple[Notice, ...]
@@ -44,56 +48,76 @@ def read_unlabelled(
     percentiles: Mapping[str, Sequence[float]] | None = None,
 ) -> Unlabelled:
     """`bounded` takes censored cells as intervals; `percentiles` are the training rows'."""
-    samples = read_explained(data, layout, dialect, _wanted(layout, by_center))
-    samples.refuse_repeats()
-    table, layout, gaps = samples.table, samples.layout, Gaps.of(samples.cells, samples.layout)
-    if table.file.transposed and layout.sample_id not in table:
-        raise DataError(
-            f"{samples.source} has a column for each sample, so its scores need the samples' "
-            "names. Give the row that holds them with `--set data.id=NAME`."
-        )
-    centers = Groups.of(table[layout.center or ""]) if by_center or layout.adjusts_center else None
-    usable = centers.codes >= 0 if centers else np.ones(len(table), dtype=bool)
-    reasons, notices = unusable_rows(samples, gaps, transforms, usable)
-    usable = usable & ~np.logical_or.reduce(list(reasons.values()))
-    if bounded:
-        samples.refuse_partly_censored(usable)
-    notices = [*samples.notices, *notices, *values_imputed(gaps, usable, samples.source)]
-    notices += values.doubtful_values(samples, usable, transforms, percentiles or {})
-    merged = bool(layout.long) or samples.averaged or _repeats_skipped(samples)
-    rows, ids = _one_for_each_sample(samples) if merged else _one_for_each_row(samples)
-    notices += _unscored(samples, usable, merged)
+    required = model_columns(layout)
+    if by_center and layout.center:
+        required[layout.center] = "the centre, for --by-center"
+    try:
+        samples = read_explained(data, layout, dialect, Wanted(required, _id_columns(layout)))
+    except NoRowsKept as error:
+        if error.whole is None or (layout.long and layout.long.marker in error.whole):
+            raise
+        return _all_excluded(error.whole, layout, str(error))
+    table = samples.table
+    centers = Groups.of(table[layout.center or ""]) if layout.center in required else None
+    placed = centers.codes >= 0 if centers else np.ones(len(table), dtype=bool)
+    usable, notices = _usable(samples, placed, transforms, bounded)
+    notices += doubtful_values(samples, usable, transforms, percentiles)
+    if merged := bool(samples.layout.long) or samples.averaged or _skipped_replicates(samples):
+        rows, ids = np.arange(len(table)), _sample_ids(samples)
+        notices += _excluded_samples(samples)
+    else:
+        rows, ids = _one_for_each_row(table, samples.whole, layout.sample_id)
+        notices += _other_rows(table, samples.whole, bool(ids))
+    notices += _unscored(samples, usable, named=merged or table.file.transposed)
+    placing = centers and Labels(centers.names, np.where(rows < 0, -1, centers.codes[rows]))
     return Unlabelled(
         samples.source,
         samples.cells if usable.all() else samples.cells.take(np.flatnonzero(usable)),
         (rows >= 0) & usable[rows],
         ids,
-        Labels(centers.names, np.where(rows < 0, -1, centers.codes[rows]))
-        if centers and by_center
-        else None,
+        placing if by_center and placing else None,
         not merged and not table.file.transposed,
         tuple(notices),
     )
 
 
-def _wanted(layout: Layout, by_center: bool) -> Wanted:
-    required = model_columns(layout)
-    if by_center and layout.center:
-        required[layout.center] = "the centre, for --by-center"
-    return Wanted(required, _id_columns(layout))
+def _usable(
+    samples: Samples, placed: Bools, transforms: Mapping[str, str], bounded: bool
+) -> tuple[Bools, list[Notice]]:
+    samples.refuse_repeats()
+    if samples.table.file.transposed and samples.layout.sample_id not in samples.table:
+        raise DataError(
+            f"{samples.source} has a column for each sample, so its scores need the samples' "
+            "names. Give the row that holds them with `--set data.id=NAME`; if its first cell is "
+            "empty, its name is column_1."
+        )
+    gaps = Gaps.of(samples.cells, samples.layout)
+    reasons, notices = unusable_rows(samples, gaps, transforms, placed)
+    usable = placed & ~np.logical_or.reduce(list(reasons.values()))
+    if bounded:
+        samples.refuse_partly_censored(usable)
+    return usable, [*samples.notices, *notices, *values_imputed(gaps, usable, samples.source)]
+
+
+def _all_excluded(whole: Arrangement, layout: Layout, cause: str) -> Unlabelled:
+    rows, ids = _one_for_each_row(whole.take(np.arange(0)), whole, layout.sample_id)
+    nothing = np.empty((len(layout.columns), 0))
+    levels = dict.fromkeys(layout.labelled, ())
+    cells = Cells(layout.columns, nothing, nothing.astype(np.int8), nothing, levels)
+    notices = (*whole.file.notices, Notice("rows_unscored", cause))
+    return Unlabelled(
+        whole.file.name, cells, rows >= 0, ids, None, not whole.file.transposed, notices
+    )
 
 
 def _id_columns(layout: Layout) -> tuple[str, ...]:
-    center = (
-        layout.center
-        if layout.id_within_center and (layout.long or layout.replicates == "mean")
-        else None
-    )
+    merges = layout.long or layout.replicates == "mean"
+    center = layout.center if layout.id_within_center and merges else None
     names = (layout.long.sample if layout.long else None, layout.id, center)
     return tuple(dict.fromkeys(filter(None, names)))
 
 
-def _repeats_skipped(samples: Samples) -> bool:
+def _skipped_replicates(samples: Samples) -> bool:
     """Whether an id has several rows that would have been averaged, had `where` kept them."""
     key, whole = samples.layout.sample_id, samples.whole
     if samples.layout.replicates != "mean" or not key or key not in whole:
@@ -107,65 +131,59 @@ def _texts(column: Column) -> list[str]:
     return np.array([text.strip() for text in texts], dtype=object)[codes].tolist()
 
 
-def _one_for_each_sample(samples: Samples) -> tuple[Ints, dict[str, list[str]]]:
+def _sample_ids(samples: Samples) -> Ids:
     layout, table = samples.layout, samples.table
-    names = _id_columns(layout)
-    if samples.averaged and layout.long and layout.id and layout.id != layout.long.sample:
-        names = names[1:]
-    return np.arange(len(table)), {name: _texts(table[name]) for name in names if name in table}
+    names = [name for name in _id_columns(layout) if name in table]
+    if samples.averaged:  # over the id, which may have had several samples
+        names = names[names.index(layout.sample_id or "") :]
+    return {name: _texts(table[name]) for name in names}
 
 
-def _one_for_each_row(samples: Samples) -> tuple[Ints, dict[str, list[str]]]:
+def _one_for_each_row(table: Arrangement, whole: Arrangement, key: str | None) -> tuple[Ints, Ids]:
     """The sample in each of the file's rows, or −1 where `where` or its label made it none."""
-    table, whole, summary = samples.table, samples.whole, samples.whole.file.summary_rows
-    rows = np.full(len(whole) + len(summary), -1)
+    summary = whole.file.summary_rows
+    rows = np.full(len(whole), -1)
     rows[table.rows] = np.arange(len(table))
     ids = {}
-    if (key := samples.layout.sample_id) and key in table:
-        own = (
-            _texts(whole[key])
-            if key in whole
-            else np.array([*_texts(table[key]), ""])[rows[: len(whole)]].tolist()
-        )
-        ids[key] = [*own, *summary.values()]
+    if key and key in table:
+        column = whole[key] if key in whole else table[key].take(rows)
+        ids[key] = [*_texts(column), *summary.values()]
     if not summary:
         return rows, ids
     order = np.argsort([*whole.file.row_numbers, *summary], kind="stable")
-    return rows[order], {name: [texts[row] for row in order] for name, texts in ids.items()}
+    rows = np.append(rows, [-1] * len(summary))[order]
+    return rows, {name: [texts[row] for row in order] for name, texts in ids.items()}
 
 
-def _unscored(samples: Samples, usable: Bools, merged: bool) -> Iterator[Notice]:
-    table, whole, file = samples.table, samples.whole, samples.table.file
-    key = samples.layout.sample_id or ""
+def _unscored(samples: Samples, usable: Bools, named: bool) -> Iterator[Notice]:
     if not usable.all():
-        first = int(np.argmin(usable))
-        named = merged or file.transposed
-        where = (
-            quote(table[key].written(first).strip()) if named else f"row {table.row_number(first)}"
-        )
+        table, first = samples.table, int(np.argmin(usable))
+        where = f"row {table.row_number(first)}"
+        if named:
+            where = quote(table[next(iter(_sample_ids(samples)))].written(first).strip())
         yield Notice(
             "rows_unscored",
             f"{count(int((~usable).sum()), 'row')} lacked a usable value and got the decision "
             f"'missing'; the first is {where}.",
         )
-    if not merged and len(table) < len(whole):
-        skipped = count(len(whole) - len(table), "row")
-        yield Notice(
-            "rows_unscored", f"data.where excludes {skipped}, with the decision 'missing'."
-        )
-    if merged and samples.layout.where:
-        key = samples.layout.long.sample if samples.layout.long and not samples.averaged else key
-        own = read_ids(whole[key]).names if key in whole else ()
-        if lost := sorted(set(own) - set(read_ids(table[key]).names)):
+
+
+def _excluded_samples(samples: Samples) -> Iterator[Notice]:
+    key = next(iter(_sample_ids(samples)))
+    if samples.layout.where and key in samples.whole:
+        scored = set(read_ids(samples.table[key]).names)
+        if lost := [name for name in read_ids(samples.whole[key]).names if name not in scored]:
             message = f"data.where excludes every row of {listing(lost)}, so there is no score."
             yield Notice("rows_unscored", message)
-    numbers = file.row_numbers
-    spanned = (
-        max(numbers[-1], *file.summary_rows, 0)
-        - min(numbers[0], *file.summary_rows, numbers[0])
-        + 1
-    )
-    if key not in table and spanned > len(whole) + len(file.summary_rows):
+
+
+def _other_rows(table: Arrangement, whole: Arrangement, has_ids: bool) -> Iterator[Notice]:
+    if excluded := len(whole) - len(table):
+        message = f"data.where excludes {count(excluded, 'row')}, with the decision 'missing'."
+        yield Notice("rows_unscored", message)
+    file = whole.file
+    ends = (file.row_numbers[0], file.row_numbers[-1], *file.summary_rows)
+    if not has_ids and (spanned := max(ends) - min(ends) + 1) > len(whole) + len(file.summary_rows):
         yield Notice(
             "blank_rows_skipped",
             f"{file.name} has {count(len(whole), 'row')} of data on {spanned:,} lines. Only rows "

@@ -38,6 +38,7 @@ def init(
     """
     if schema == (data is not None):
         raise ConfigError("init takes either DATA, as in `biocomb init study.csv`, or --schema.")
+    out = None if str(out) == "-" else out
     if data is None:
         from biocomb_cli.config.schema import json_schema
         from biocomb_cli.workflow.result import json_text
@@ -45,7 +46,7 @@ def init(
         return _deliver(json_text(json_schema()), out)
     from biocomb_cli.workflow.init.config_text import starter_config
 
-    text, has_gaps = starter_config(data, method, outcome, case or (), settings or ())
+    text, has_gaps = starter_config(data, method, outcome, case or (), settings or (), out)
     _deliver(text, out)
     if has_gaps:
         complain("note", "Replace each CHOOSE in the config; the comment beside it says with what.")
@@ -53,7 +54,7 @@ def init(
 
 
 def _deliver(text: str, out: Path | None) -> None:
-    if out is None or str(out) == "-":
+    if out is None:
         return emit([text.encode()])
     created = False
     try:

@@ -8,13 +8,11 @@ from biocomb_cli.config.names import NameIndex
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.reader import Input, opened, read_table
 from biocomb_cli.tables.request import ColumnsNotFound, Request
-from biocomb_cli.tables.reshaping.recognition import LongForm, long_form, may_be_long
+from biocomb_cli.tables.reshaping.recognition import LongForm, long_form, may_be_misread
 from biocomb_cli.tables.reshaping.wanted import Wanted
 from biocomb_cli.tables.samples import Samples, read_samples
 from biocomb_cli.tables.table import Table
 from biocomb_cli.text import count, quote
-
-_MOST_MARKERS = 12  # a long file read as a wide one has few columns of numbers to offer
 
 
 def read_explained(data: Input, layout: Layout, dialect: Dialect, wanted: Wanted) -> Samples:
@@ -27,9 +25,9 @@ def read_explained(data: Input, layout: Layout, dialect: Dialect, wanted: Wanted
             error.args = (f"{error}\n{advice}",)
         raise
     layout = samples.layout
-    if layout.long or len(layout.measured) > _MOST_MARKERS:
+    if layout.long or not may_be_misread(samples.table.file.header, layout.measured):
         return samples
-    if may_be_long(samples.table.file.header) and (table := _whole(source, layout, dialect)):
+    if table := _whole(source, layout, dialect):
         form, chosen = long_form(table), NameIndex(layout.where)
         if (
             form

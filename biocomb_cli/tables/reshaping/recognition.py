@@ -13,7 +13,7 @@ from biocomb_cli.tables.non_markers import named_like_id, words_of
 from biocomb_cli.tables.table import Table
 from biocomb_cli.text import fold
 
-_MOST_COLUMNS = 100
+_MOST_COLUMNS, _MOST_NUMBERS = 100, 12
 _FEWEST_SAMPLES = 3
 _MOST_MEASURES = 2  # columns of numbers that vary from row to row, unless the names leave no doubt
 # Each in the order of preference, and written without spaces or punctuation.
@@ -64,6 +64,14 @@ def may_be_long(header: Sequence[str]) -> bool:
     return len(header) <= _MOST_COLUMNS and bool(
         _named(header, _MARKERS) or _named(header, _VALUES)
     )
+
+
+def may_be_misread(header: Sequence[str], markers: Sequence[str]) -> bool:
+    """Whether these markers could be a long file's columns of numbers, of which it has few."""
+    if len(header) > _MOST_COLUMNS or len(markers) > _MOST_NUMBERS:
+        return False
+    few = len(markers) <= _MOST_MEASURES
+    return bool(_named(markers, _VALUES) or (few and _named(header, _MARKERS)))
 
 
 def long_form(table: Table) -> LongForm | None:

@@ -16,6 +16,12 @@ from biocomb_cli.tables.reshaping.wanted import Files, Wanted, named_by_pattern
 from biocomb_cli.text import listing, quote, suggest
 
 
+class NoRowsKept(DataError):
+    def __init__(self, message: str, whole: Arrangement | None = None) -> None:
+        super().__init__(message)
+        self.whole = whole
+
+
 @dataclass
 class Reshaped:
     table: Arrangement
@@ -31,7 +37,8 @@ def reshape(files: Files, wanted: Wanted) -> Reshaped:
     done = Reshaped(table, table, file.header, [*file.steps, *filled], [*file.notices])
     later = _keep_where(done, tuple(layout.where), layout, wanted)
     if layout.long:
-        named = (*wanted.names, *named_by_pattern(layout), *(files.join.keys if files.join else ()))
+        beside = (name for name in named_by_pattern(layout) if name in table)
+        named = (*wanted.names, *beside, *(files.join.keys if files.join else ()))
         matching = layout.pattern.matcher() if layout.pattern else None
         widened = long.widen(done.table, layout, named, matching)
         done.table, done.names = widened.table, (*widened.names, *file.header)
@@ -52,7 +59,7 @@ def _keep_where(
     if conditions:
         kept, steps, notices = meeting(done.table, conditions)
         if not kept.any():
-            raise DataError(_none_kept(done, notices, wanted))
+            raise NoRowsKept(_none_kept(done, notices, wanted), done.whole)
         done.table = done.table if kept.all() else done.table.take(np.flatnonzero(kept))
         done.steps += steps
         done.notices += [] if wanted.is_new else notices
@@ -94,11 +101,12 @@ def _not_found(done: Reshaped, absent: list[str], layout: Layout, wanted: Wanted
     file, name = done.table.file, absent[0]
     more = f" Nor does it have {listing(absent[1:])}." if absent[1:] else ""
     near = suggest(name, done.names)
+    found = (name for name in done.names if name not in file.header)
     among = " among the rows that data.where keeps" * bool(layout.where)
     return ColumnsNotFound(
         f"{file.name} has no column {quote(name)} ({wanted.required[name]}), and no marker of that "
         f"name under {quote(layout.long.marker)}{among}.{near}"
         f"{more}\nThe columns are {listing(filter(None, file.header), 30)}. The markers are "
-        f"{listing(x for x in done.names if x not in file.header)}. data.join adds the columns of another file.",
+        f"{listing(found)}. data.join adds the columns of another file.",
         tuple(absent),
     )

@@ -60,6 +60,7 @@ def propose_roles(
         name
         for name in free
         if 2 <= len(roles.groups[name].names) <= MOST_LABELS
+        and words.EQUIPMENT.intersection(words_of(name)) <= words.OUTCOMES
         and all(_label(x, name, shape, roles) for x in case)
     ]
     roles.outcome = given[0] or _evident_outcome(roles)

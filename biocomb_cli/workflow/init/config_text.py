@@ -16,9 +16,7 @@ from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.engine.targets import Rule, Targets
 from biocomb_cli.errors import ConfigError
 from biocomb_cli.tables.marker_pattern import MAX_MISSING
-from biocomb_cli.tables.non_markers import words_of
 from biocomb_cli.text import count, listing, quote, suggest
-from biocomb_cli.workflow.init import words
 from biocomb_cli.workflow.init.column_roles import Roles, propose_roles
 from biocomb_cli.workflow.init.columns import survey_columns
 from biocomb_cli.workflow.init.marker_choice import MOST_LISTED, MarkerChoice, choose_markers
@@ -28,9 +26,14 @@ from biocomb_cli.workflow.init.yaml_text import as_yaml, key_line, line, one_lin
 
 
 def starter_config(
-    data: str, method_name: str, outcome: str | None, case: Sequence[str], overrides: Sequence[str]
+    data: str,
+    method_name: str,
+    outcome: str | None,
+    case: Sequence[str],
+    overrides: Sequence[str],
+    out: Path | None = None,
 ) -> tuple[str, bool]:
-    """The config's text, and whether it leaves a choice to the user."""
+    """The config's text, and whether it leaves a choice to the user. It is to be saved as `out`."""
     if method_name not in METHODS:
         near = suggest(method_name, METHODS)
         raise ConfigError(
@@ -51,8 +54,8 @@ def starter_config(
         "data:",
         line("  # path:", "stdin has no path: add one, or give --data")
         if data == "-"
-        else key_line("path", str(Path(data).resolve())),
-        *_reading_lines(shape),
+        else key_line("path", _path_from(out, data)),
+        *_reading_lines(shape, out),
         *_outcome_lines(shape, roles),
         *_marker_lines(shape, choice),
         *_role_lines(shape, roles, choice),
@@ -101,10 +104,21 @@ def _options(method: type[Method]) -> dict[str, Any]:
     return options
 
 
-def _reading_lines(shape: Shape) -> Iterator[str]:
+def _path_from(out: Path | None, path: str) -> str:
+    """Relative if it lies under the config's folder, so that the two can be moved together."""
+    whole = Path(path).expanduser().resolve()
+    if out and whole.is_relative_to(folder := out.resolve().parent):
+        return whole.relative_to(folder).as_posix()
+    return str(whole)
+
+
+def _reading_lines(shape: Shape, out: Path | None) -> Iterator[str]:
     keys = shape.layout.plain()
     reading = {key: keys[key] for key in (*RESHAPING_KEYS, *SPELLING_KEYS) if key in keys}
-    for key, value in (shape.dialect.plain() | reading).items():
+    form = shape.dialect.plain()
+    if join := form.get("join"):
+        join["path"] = _path_from(out, join["path"])
+    for key, value in (form | reading).items():
         yield key_line(key, value, shape.comments.get(key, ""))
     if "replicates" in shape.comments and "replicates" not in reading:
         yield key_line("replicates", "mean", shape.comments["replicates"], offered=True)
@@ -121,7 +135,6 @@ def _outcome_lines(shape: Shape, roles: Roles) -> Iterator[str]:
             yield key_line("join", join, "if the outcome is in another file", offered=True)
         return
     others = [name for name in roles.outcomes if name not in (roles.outcome, *roles.centers)]
-    others = [name for name in others if words.EQUIPMENT.isdisjoint(words_of(name))]
     yield key_line("outcome", roles.outcome, _alternatives(others))
     yield key_line("case", roles.case or PLACEHOLDER, f"the cases, among {labels.in_words()}")
     if len(labels.names) > 2:

@@ -1,7 +1,6 @@
 """Proposing the keys that turn a file into a row for each sample."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -181,5 +180,3 @@ def _join(shape: Shape, join: Join) -> None:
     shape.table = joined(
         shape.table, replace(other, columns=own), join.model_copy(update={"by": here})
     )[0]
-    absolute = join.model_copy(update={"path": str(Path(join.path).resolve())})
-    shape.dialect = shape.dialect.model_copy(update={"join": absolute})
