@@ -1,7 +1,7 @@
-"""The engine beside the papers' recipes in R, pROC, and plain kernel sums in NumPy."""
+"""biocomb beside our own plain versions of the papers' recipes, in R and NumPy, and beside pROC."""
 
-import shutil
 import statistics
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
+from biocomb_cli import fit
 from biocomb_cli.engine.arrays import unit
 from biocomb_cli.engine.measures import intervals
 from biocomb_cli.engine.measures.roc import sample_curve
@@ -18,9 +19,19 @@ from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
 from biocomb_cli.engine.methods.pauc.method import PartialAuc
 from biocomb_cli.engine.optimize.regression import fit_logistic, fit_robust_logistic
 from biocomb_cli.engine.targets import Range
-from tests import builders, oracles
-from tests.benchmarks.timing import duration, print_table, process, seconds, side_by_side, verdict
+from tests import builders, oracles, samples
+from tests.benchmarks.against_release import pima_frame
+from tests.benchmarks.timing import (
+    clock_name,
+    duration,
+    print_table,
+    process,
+    seconds,
+    side_by_side,
+    verdict,
+)
 
+R_PACKAGES = "r-base-core r-cran-rsolnp r-cran-robustbase r-cran-proc"
 STUDIES = 5  # the small fits vary much from one data set to the next
 
 
@@ -32,29 +43,28 @@ def in_r(job, markers, is_case, centers=0, runs=5):
         pd.DataFrame({"outcome": is_case * 1, "center": centers, **columns}).to_csv(
             file, index=False
         )
-        printed = process("Rscript", Path(__file__).with_name("baselines.R"), job, file, runs)()
+        script = Path(__file__).with_name("baselines.R")
+        printed = process("Rscript", script, job, file, runs, clock_name())()
     time_taken, *reached = map(float, printed.splitlines()[-1].split())
     return time_taken, np.array(reached)
 
 
 def row(job, baseline, target, measured, higher=False):
     """`measured` holds, for each data set, both times and both values reached."""
-    ours, theirs, our_value, their_value = map(statistics.fmean, zip(*measured, strict=True))
+    ours, theirs, our_value, their_value = map(statistics.median, zip(*measured, strict=True))
+    ratio = statistics.median(study[1] / study[0] for study in measured)
     as_high = not higher or all(study[2] >= study[3] - 1e-6 for study in measured)
-    times = (
-        duration(ours),
-        duration(theirs),
-        f"{theirs / ours:.3g}×" if theirs < 999 * ours else f"{theirs / ours:,.0f}×",
-    )
+    times = duration(ours), duration(theirs), f"{ratio:.3g}×" if ratio < 999 else f"{ratio:,.0f}×"
     reached = f"{our_value:.5f}; {their_value:.5f}"
-    return [
-        job,
-        baseline,
-        *times,
-        f"{target}×",
-        reached,
-        verdict(theirs / ours >= target and as_high),
-    ]
+    return [job, baseline, *times, f"{target}×", reached, verdict(ratio >= target and as_high)]
+
+
+def public_fit(frame, method, runs=15):
+    """The median time of `fit` on a frame, without validation or bootstrap, and its `fit` object."""
+    data = {"center": "center"} if "center" in frame else {}
+    config = samples.config(frame.columns.drop(["outcome", *data]), method, data)
+    [time_taken] = side_by_side(lambda: fit(config, frame).summary, runs=runs)
+    return time_taken, fit(config, frame).summary["fit"]
 
 
 def maxtpr_rows():
@@ -63,27 +73,26 @@ def maxtpr_rows():
     for seed in range(STUDIES):
         problem = builders.problem(MaxTpr(fpr=0.2), builders.simulated("contaminated", 800, seed))
         r_time, direction = in_r("maxtpr", problem.markers, problem.is_case)
+        frame = samples.simulated("contaminated", 800, seed)
         for search, studies in measured.items():
-            solve = MaxTpr(fpr=0.2, search=search).solve
-            [our_time], solution = side_by_side(lambda: solve(problem), runs=15), solve(problem)  # noqa: B023
+            our_time, found = public_fit(frame, {"name": "maxtpr", "fpr": 0.2, "search": search})
             scores = direction @ problem.cases, direction @ problem.controls
-            reached = oracles.smoothed_tpr(*scores, 0.2, solution.details["bandwidth"])
-            studies.append((our_time, r_time, solution.objective, reached))
-    yield row("`maxtpr`, 800 rows, `global`", "R recipe", 3, measured["global"], higher=True)
-    yield row("`maxtpr`, 800 rows, `local`", "R recipe", 10, measured["local"])
+            reached = oracles.smoothed_tpr(*scores, 0.2, found["bandwidth"])
+            studies.append((our_time, r_time, found["objective"], reached))
+    yield row("`maxtpr`, 800 rows, `global`", "our R recipe", 3, measured["global"], higher=True)
+    yield row("`maxtpr`, 800 rows, `local`", "our R recipe", 10, measured["local"])
 
 
 def aauc_study(rows, seed, runs):
     problem = builders.problem(AdjustedAuc(), builders.simulated("multicenter", 6 * rows, seed))
     r_time, direction = in_r("aauc", problem.markers, problem.is_case, problem.centers, runs)
-    [our_time] = side_by_side(lambda: AdjustedAuc().solve(problem), runs=15)
+    our_time, found = public_fit(samples.simulated("multicenter", 6 * rows, seed), "aauc")
     bandwidths = center_bandwidths(problem, unit(fit_robust_logistic(problem).slopes))
-    reached = SmoothedAuc(problem, bandwidths)(direction)[0]
-    return our_time, r_time, AdjustedAuc().solve(problem).objective, reached
+    return our_time, r_time, found["objective"], SmoothedAuc(problem, bandwidths)(direction)[0]
 
 
 def plain_kernel_search(problem, fpr):
-    """The engine's starts and restarts, on kernel sums with numerical gradients.
+    """The paper's 2p searches, two fitted starts and ten restarts, with numerical gradients.
 
     On Pima, 30 quadrature nodes give the area to 1e-6, as the engine does.
     """
@@ -115,9 +124,9 @@ def kernel_row():
     method, reached = PartialAuc(fpr=(0.0, 0.2)), []
     problem = builders.problem(method, builders.pima())
     plain_time = seconds(lambda: reached.append(plain_kernel_search(problem, 0.2)))
-    [our_time] = side_by_side(lambda: method.solve(problem))
-    measured = [(our_time, plain_time, method.solve(problem).objective, *reached)]
-    return row("kernel `pauc`, Pima", "NumPy sums", 100, measured)
+    our_time, found = public_fit(pima_frame(), {"name": "pauc", "fpr": 0.2})
+    measured = [(our_time, plain_time, found["objective"], *reached)]
+    return row("kernel `pauc`, Pima", "our NumPy sums", 100, measured)
 
 
 def curve_row(job, title, rows, target, lower_end):
@@ -142,16 +151,23 @@ def bootstrap_lower_end(curve):
     return intervals.percentile_interval(float(curve.partial_auc(area)), areas, 0.95).lower
 
 
+def has_r():
+    check = ["Rscript", "-e", "library(Rsolnp); library(robustbase); library(pROC)"]
+    try:
+        return subprocess.run(check, capture_output=True, check=False).returncode == 0
+    except OSError:
+        return False
+
+
 def rows():
     yield kernel_row()
-    if not shutil.which("Rscript"):
-        packages = "r-base-core r-cran-rsolnp r-cran-robustbase r-cran-proc"
-        yield ["the rest", f"needs {packages}", *[""] * 5, verdict(False)]
+    if not has_r():
+        yield ["the rest", f"needs {R_PACKAGES}", *[""] * 5, "skipped"]
         return
     yield from maxtpr_rows()
     yield row(
         "`aauc`, 6 × 200 rows",
-        "R recipe",
+        "our R recipe",
         30,
         [aauc_study(200, seed, 3) for seed in range(STUDIES)],
     )
@@ -165,13 +181,9 @@ def rows():
     yield curve_row(
         "bootstrap", "2,000 resamples of a partial AUC, 1,000 rows", 1000, 10, bootstrap_lower_end
     )
-    yield row("`aauc`, 6 × 3,000 rows", "R recipe", 400, [aauc_study(3000, 0, 1)])
+    yield row("`aauc`, 6 × 3,000 rows", "our R recipe", 400, [aauc_study(3000, 0, 1)])
 
 
 def main():
     header = ["Job", "Baseline", "biocomb", "Its time", "Ratio", "Target", "Reached by each", ""]
     return print_table("Against baselines", header, rows())
-
-
-if __name__ == "__main__":
-    raise SystemExit(not main())

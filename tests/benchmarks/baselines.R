@@ -1,5 +1,5 @@
-# The papers' recipes in plain vectorised R, and pROC, for timing beside biocomb.
-# Usage: Rscript baselines.R JOB DATA.csv RUNS
+# Our own plain, vectorised R for the papers' recipes, and pROC, for timing beside biocomb.
+# Usage: Rscript baselines.R JOB DATA.csv RUNS wall|cpu
 # Prints the median seconds of the job alone, then the value that it reached.
 suppressPackageStartupMessages({
   library(Rsolnp)
@@ -74,12 +74,16 @@ bootstrap <- function() {
   ci.auc(partial, method = "bootstrap", boot.n = 2000, progress = "none")[1]
 }
 
+now <- function() {
+  if (arguments[4] == "cpu") sum(proc.time()[1:2]) else as.numeric(Sys.time())
+}
+
 job <- match.fun(arguments[1])
 times <- numeric(as.integer(arguments[3]))
 for (run in seq_along(times)) {
   invisible(gc())
-  began <- Sys.time()
+  began <- now()
   reached <- job()
-  times[run] <- as.numeric(Sys.time() - began, units = "secs")
+  times[run] <- now() - began
 }
 cat(sprintf("%.17g", c(median(times), reached)), "\n")

@@ -100,18 +100,16 @@ def budget_rows(folder):
     yield ["The size of that report", f"{size:.2f} MB", "2 MB", verdict(size < 2)]
 
 
-def main():
+def table_in_folder(title, header, rows):
     compileall.compile_dir(ROOT / "biocomb_cli", quiet=1)  # as pip does on installing
     with tempfile.TemporaryDirectory() as folder:
-        header = ["Job", "Baseline", "biocomb", "Its time", "Ratio", "At most", ""]
-        ratios = print_table("Start-up and reading", header, ratio_rows(Path(folder)))
-        return (
-            print_table(
-                "Whole commands", ["Job", "Measured", "At most", ""], budget_rows(Path(folder))
-            )
-            and ratios
-        )
+        return print_table(title, header, rows(Path(folder)))
 
 
-if __name__ == "__main__":
-    raise SystemExit(not main())
+def start_up():
+    header = ["Job", "Baseline", "biocomb", "Its time", "Ratio", "At most", ""]
+    return table_in_folder("Start-up and reading", header, ratio_rows)
+
+
+def whole_commands():
+    return table_in_folder("Whole commands", ["Job", "Measured", "At most", ""], budget_rows)

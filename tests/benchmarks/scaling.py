@@ -90,15 +90,15 @@ def growth_rows():
         yield [f"`{method}`", *figures, verdict(large <= 12 * small and memory < 1.5)]
 
 
-def main():
-    budgets = print_table(
-        "One fit in the engine", ["Job", "Time", "Peak memory", "Target", ""], budget_rows()
-    )
+def fits():
+    header = ["Job", "Time", "Peak memory", "Target", ""]
+    return print_table("One fit in the engine", header, budget_rows())
+
+
+def growth():
     header = ["Method", "100,000 rows", "A million", "Ratio", "Peak memory", ""]
-    return (
-        print_table("Growth, five markers (target: 12×, 1.5 GB)", header, growth_rows()) and budgets
-    )
+    return print_table("Growth, five markers (target: 12×, 1.5 GB)", header, growth_rows())
 
 
 if __name__ == "__main__":
-    raise SystemExit(measure_here(*sys.argv[1:]) if sys.argv[1:] else not main())
+    measure_here(*sys.argv[1:])

@@ -1,9 +1,29 @@
-"""Every speed benchmark in one run. The exit code is 1 if a target is missed."""
+"""The speed benchmarks, each as a Markdown table. The exit code is 1 if a target is missed."""
 
-from tests.benchmarks import against_baselines, commands, scaling
-from tests.benchmarks.timing import print_machine
+import os
+
+from tests.benchmarks import against_baselines, against_release, commands, scaling, timing
+
+SECTIONS = {
+    "release": against_release.main,
+    "baselines": against_baselines.main,
+    "fits": scaling.fits,
+    "growth": scaling.growth,
+    "startup": commands.start_up,
+    "commands": commands.whole_commands,
+}
+
+
+def main():
+    parser = timing.section_parser(__doc__, SECTIONS)
+    parser.add_argument("--cpu", action="store_true", help="count CPU time, on a busy machine")
+    given = parser.parse_args()
+    if given.cpu:
+        os.environ[timing.CLOCK] = "cpu"
+    timing.print_machine()
+    met = [section() for section in given.sections or SECTIONS.values()]
+    return all(met)
+
 
 if __name__ == "__main__":
-    print_machine()
-    met = [benchmark.main() for benchmark in (against_baselines, scaling, commands)]
-    raise SystemExit(not all(met))
+    raise SystemExit(not main())

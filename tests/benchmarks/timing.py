@@ -1,5 +1,6 @@
 """Timing, and printing what was measured."""
 
+import argparse
 import os
 import platform
 import statistics
@@ -10,12 +11,24 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 COMMAND = [str(Path(sys.executable).with_name("biocomb"))]
+CLOCK = "BIOCOMB_BENCHMARK_CLOCK"  # in the environment, so that child processes count alike
+
+
+def clock_name():
+    return os.environ.get(CLOCK, "wall")
+
+
+def now():
+    if clock_name() == "wall":
+        return time.perf_counter()
+    spent = os.times()
+    return time.process_time() + spent.children_user + spent.children_system
 
 
 def seconds(job):
-    began = time.perf_counter()
+    began = now()
     job()
-    return time.perf_counter() - began
+    return now() - began
 
 
 def side_by_side(*jobs, runs=7):
@@ -57,5 +70,24 @@ def print_table(title, header, rows):
     return met
 
 
+def skip(title, reason):
+    print(f"\n## {title}\n\nSkipped: {reason}.", flush=True)
+    return True
+
+
 def print_machine():
-    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    machine = f"{os.cpu_count()} cores, {platform.machine()}"
+    print(f"{machine}, Python {platform.python_version()}, {clock_name()} time")
+
+
+def section_parser(description, sections):
+    """A command line that takes any of the sections' names, and gives their functions."""
+
+    def section(name):
+        if name not in sections:
+            raise argparse.ArgumentTypeError(f"choose from {', '.join(sections)}")
+        return sections[name]
+
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("sections", nargs="*", type=section, help=f"of {', '.join(sections)}")
+    return parser

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from biocomb_cli.engine.measures import bounds
 from biocomb_cli.engine.methods.npi.method import Npi
 from biocomb_cli.engine.methods.npi.weight_search import PairCount
+from biocomb_cli.engine.terms.boxes import best_case, worst_case
 from tests import builders, oracles
 
 seeds = st.integers(0, 10_000)
@@ -59,7 +60,7 @@ def test_the_staircases_enclose_the_two_aucs(seed, weights, intervals):
     data = study(seed, tied=False)
     ends = boxes_of(data, intervals).interval(weights)
     for arrange, auc in zip(
-        (bounds.worst_case, bounds.best_case), bounds_of(data, weights, intervals), strict=True
+        (worst_case, best_case), bounds_of(data, weights, intervals), strict=True
     ):
         _, fpr, tpr = bounds.staircase(*arrange(*ends, data.is_case))
         assert (fpr[0], tpr[0], fpr[-1], tpr[-1]) == (0, 0, 1, 1)
