@@ -146,6 +146,14 @@ def test_subgroups_have_the_values_of_r_and_the_rates_that_they_can():
     assert specificity == pytest.approx((controls["glu"] <= 140).mean())
 
 
+def test_subgroups_change_no_fit_and_a_test_set_may_lack_them(fitted, tested):
+    plain = fit(pima_config(zones=ZONES, risk="fitted", validation={}))
+    assert plain.summary["metrics"] == fitted.summary["metrics"]
+    lacking = evaluate(fitted.model, PIMA_TEST)
+    assert codes(lacking.summary) - codes(tested.summary) == {"subgroups_absent"}
+    assert "subgroups" not in lacking.tables
+
+
 def test_a_high_glucose_misses_the_target_and_fails_a_requirement(biocomb):
     biocomb("fit", pima_config({"name": "maxtpr", "fpr": 0.1}), "--out", "demo")
     frame, gate = pima(PIMA_TEST), ("--require", "specificity>=0.85")

@@ -16,7 +16,12 @@ from biocomb_cli.errors import Notice
 from biocomb_cli.model.model import Model
 from biocomb_cli.results.evidence.decision_curve import DecisionCurve
 from biocomb_cli.results.evidence.robustness import Drift, drifts_of
-from biocomb_cli.results.evidence.subgroups import Subgroup, metrics_among, subgroups_of
+from biocomb_cli.results.evidence.subgroups import (
+    Subgroup,
+    absent_columns,
+    metrics_among,
+    subgroups_of,
+)
 from biocomb_cli.results.evidence.targets import missed_targets
 from biocomb_cli.results.evidence.zones import Zone, zones_of
 from biocomb_cli.results.measured import Measured
@@ -118,3 +123,4 @@ class Evidence:
     def notices(self) -> Iterator[Notice]:
         if (last := self.samples[-1]).name == "test":
             yield from missed_targets(self.model, last, self.zones.get("test"))
+            yield from absent_columns(self.model.layout.subgroups, last.data.subgroups)

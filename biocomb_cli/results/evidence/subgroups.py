@@ -1,6 +1,6 @@
 """How the one score, at its one threshold, does in each level of the subgroup columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +11,8 @@ from biocomb_cli.engine.measures.intervals import Estimates, average
 from biocomb_cli.engine.measures.performance import Sample, auc_among
 from biocomb_cli.engine.measures.rates import Tally
 from biocomb_cli.engine.targets import Rule
+from biocomb_cli.errors import Notice
+from biocomb_cli.text import listing
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,15 @@ def subgroups_of(
             controls, cases = np.bincount(first.is_case[codes[0] == code], minlength=2).tolist()
             found.append(Subgroup(column, labels.names[code], cases, controls, metrics))
     return found
+
+
+def absent_columns(wanted: Sequence[str], found: Mapping[str, Labels]) -> Iterator[Notice]:
+    if absent := [column for column in wanted if column not in found]:
+        yield Notice(
+            "subgroups_absent",
+            f"The test set has no column {listing(absent)}, so it has no figures for those "
+            "subgroups. Add or rename the column to get them.",
+        )
 
 
 def metrics_among(

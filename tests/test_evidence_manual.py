@@ -1,0 +1,36 @@
+"""The examples of the evidence and reporting pages run, and give what those pages say."""
+
+import re
+
+import pytest
+import yaml
+
+from biocomb_cli import compare, fit
+from tests.builders import ROOT
+
+
+def examples(name):
+    text = (ROOT / "docs" / f"{name}.md").read_text()
+    return text, [*map(yaml.safe_load, re.findall(r"```yaml\n(.*?)```", text, re.DOTALL))]
+
+
+@pytest.fixture(autouse=True)
+def in_checkout(monkeypatch):
+    monkeypatch.chdir(ROOT)
+
+
+def test_the_evidence_examples_give_their_tables_and_the_published_cut_off():
+    full, published = map(fit, examples("evidence")[1])
+    assert {"zones", "calibration", "decision_curve", "robustness"} <= set(full.tables)
+    chosen = published.table("thresholds").query("chosen")
+    assert chosen[["threshold", "tp", "fp", "fn", "tn"]].to_numpy().tolist() == [
+        [140, 36, 20, 32, 112]
+    ]
+
+
+def test_the_added_value_is_as_the_page_states():
+    text, [config] = examples("reporting")
+    rows = compare(config).table("comparison").set_index("method")
+    clinical, rival = rows.loc["clinical"], rows.loc["with glucose"]
+    gain = "{difference:.3f} ({difference_lower:.3f}–{difference_upper:.3f})".format(**rival)
+    assert f"from {clinical['value']:.3f} to {rival['value']:.3f}, a gain of {gain}" in text
