@@ -66,8 +66,8 @@ def steps_in_words(result: Assessment) -> Iterator[str]:
         if formula := term.formula:
             yield f"{term.name} = {f' {_SIGNS[formula.operation]} '.join(formula.sources)}."
     yield from _missing_cells(model, terms, digits)
-    yield from _labels([column for column in columns if column.levels], terms)
     if printed:
+        yield from _labels([column for column in columns if column.levels], terms)
         yield from _clips(terms, digits)
     yield from _adjustment(result)
 
@@ -145,10 +145,8 @@ def _labels(columns: Sequence[Measurement], terms: Sequence[Term]) -> Iterator[s
     if columns:
         names = {term.name for term in terms}
         references = [f"{column.name}={column.levels[0]}" for column in columns]
-        if free := [name for name in references if name not in names]:
-            yield f"A term in [ ] is 1 if true, else 0. No points for {', '.join(free)}."
-        else:
-            yield "A term in [ ] is 1 if true, else 0."
+        free = ", ".join(name for name in references if name not in names)
+        yield "A term in [ ] is 1 if true, else 0." + f" No points for {free}." * bool(free)
 
 
 def _clips(terms: Sequence[Term], digits: int) -> Iterator[str]:

@@ -105,8 +105,9 @@ def _draw_marker(axes: Any, marker: MarkerPoints, span: float, letters: int) -> 
 def _value_axis(axes: Any, marker: MarkerPoints, letters: int) -> None:
     if levels := marker.levels:
         named = levels if len(levels) <= _MOST_LEVEL_NAMES else ()
-        width = max(3, letters // len(levels))
-        axes.set_xticks(range(len(named)), [canvas.label(name, width, lines=2) for name in named])
+        names = [canvas.label(name, 10, lines=1) for name in named]
+        crowded = max(map(len, names), default=0) * len(names) > letters
+        axes.set_xticks(range(len(names)), names, rotation=90 * crowded)
         return
     if marker.logarithmic:
         axes.set_xscale("log")

@@ -12,7 +12,7 @@ from biocomb_cli.model.model import Model
 from biocomb_cli.results.measured import Measured
 from biocomb_cli.results.score.terms import Weighted, by_importance
 
-_BINS, _GRID = 24, 60
+_MOST_BINS, _GRID = 24, 60
 _SPAN_FOR_LOGS = 30  # the ratio of a marker's ends above which its axis is logarithmic
 
 
@@ -101,7 +101,7 @@ def _along_values(scorer: Scorer, index: int, measured: Measured) -> MarkerPoint
     spaced = np.geomspace if logarithmic else np.linspace
     values = np.union1d(knots, spaced(knots[0], knots[-1], _GRID))
     points = curve(values if adjusted else term.transformed(values))
-    edges = spaced(knots[0], knots[-1], _BINS + 1)
+    edges = spaced(knots[0], knots[-1], min(_MOST_BINS, 4 + int(np.sqrt(len(seen)))) + 1)
     whole = np.array_equal(seen, np.rint(seen)) and not logarithmic
     if whole:  # bins of equally many whole numbers, or the spread would look like a comb
         width = np.ceil((edges[1] - edges[0]) - 1e-9)

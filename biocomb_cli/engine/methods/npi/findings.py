@@ -158,7 +158,7 @@ def _costs_of_cells(bounds: Bounds, preprocessor: Preprocessor) -> Iterator[Noti
     one_sided = [
         m.name
         for m in preprocessor.stand_ins.measurements
-        if m.upper is None or (m.lower is None and m.floor is None)
+        if not m.levels and (m.upper is None or (m.lower is None and m.floor is None))
     ]
     if one_sided and len(bounds.markers) > 1:
         lower, upper = bounds.observed.ends
