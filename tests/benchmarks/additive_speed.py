@@ -35,10 +35,10 @@ cat(median(times[-1]))
 
 
 def real_study(name):
-    """With medians for the missing cells, which glmnet does not take."""
+    """As glmnet takes it: one matrix of numbers, with medians for the missing cells."""
     study = pd.read_csv(Path(os.environ["BIOCOMB_REFERENCE_DATA"], "studies", f"{name}.csv"))
     study = study.drop(columns="splits").rename(columns={"y": "outcome"})
-    return study.fillna(study.median())
+    return pd.DataFrame(study.fillna(study.median()).to_numpy(float), columns=study.columns)
 
 
 def simulated_study(rows, markers):

@@ -9,7 +9,6 @@ Here the problem's markers are the first terms, any others are their bends, and 
 each term's marker.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,30 +39,70 @@ class Fitted:
     converged: bool
 
 
+def plain_fit(problem: Problem, terms: Floats, penalty: float) -> Fitted:
+    """One fit, with the same penalty on every term."""
+    span = RowSpan(terms.T @ terms) if len(terms) > len(problem) else None
+    ridge = Ridge(span.terms if span else terms, problem.is_case, problem.centers)
+    fit = ridge.fit(penalty, ridge.null())
+    slopes = terms @ span.by_row(fit.point.slopes) if span else fit.point.slopes
+    return Fitted(slopes, fit.point.intercepts, penalty, fit.converged)
+
+
 def averaged_fit(problem: Problem, terms: Floats, owners: Ints) -> Fitted:
     leave_out = LeaveOut(problem.is_case, problem.centers, problem.subjects)
-    ridge = Ridge(RowSpan(terms).terms, problem.is_case, problem.centers)
-    null = ridge.null()
-    penalty, start = choose_penalty(ridge, null, leave_out, len(problem.names))
-    members, losses = [], []
-    for variances in _priors(terms, owners, _strengths(terms, owners, problem.centers, null)):
-        if ridge.terms is terms:
-            fit = ridge.fit(penalty / variances, start, _TOLERANCE)
-            coefficients, start = fit.point.slopes, fit.point
-        else:
-            span = RowSpan(terms * np.sqrt(variances)[:, None])
-            ridge = Ridge(span.terms, problem.is_case, problem.centers)
-            fit = ridge.fit(penalty, ridge.null(), _TOLERANCE)
-            coefficients = span.slopes(fit.point.slopes) * np.sqrt(variances)
-        members.append(Fitted(coefficients, fit.point.intercepts, penalty, fit.converged))
-        losses.append(leave_out.loss(ridge.terms, fit))
+    fit_all = _fits_by_rows if len(terms) > len(problem) else _fits_by_terms
+    members, losses = zip(*fit_all(problem, terms, owners, leave_out), strict=True)
     weights = np.exp((min(losses) - np.array(losses)) / _TEMPERATURE)
     return Fitted(
         np.average([member.coefficients for member in members], axis=0, weights=weights),
         np.average([member.intercepts for member in members], axis=0, weights=weights),
-        penalty,
+        members[0].penalty,
         all(member.converged for member in members),
     )
+
+
+def _fits_by_terms(
+    problem: Problem, terms: Floats, owners: Ints, leave_out: LeaveOut
+) -> Iterator[tuple[Fitted, float]]:
+    """Each prior's fit and held-out loss. The terms, which may be huge, are never copied."""
+    ridge = Ridge(terms, problem.is_case, problem.centers)
+    penalty, point = choose_penalty(ridge, leave_out, len(problem.names))
+    is_line = np.arange(len(terms)) < len(problem.names)
+    for shares, factors in _priors(problem, terms, owners):
+        for on_lines, on_bends in factors:
+            variances = shares * np.where(is_line, on_lines, on_bends)
+            fit = ridge.fit(penalty / variances, point, _TOLERANCE)
+            point = fit.point
+            fitted = Fitted(point.slopes, point.intercepts, penalty, fit.converged)
+            yield fitted, leave_out.loss(terms, fit)
+
+
+def _fits_by_rows(
+    problem: Problem, terms: Floats, owners: Ints, leave_out: LeaveOut
+) -> Iterator[tuple[Fitted, float]]:
+    """The same for more terms than rows. Priors with the same shares share two Gram matrices."""
+    count, labels = len(problem.names), (problem.is_case, problem.centers)
+    penalty, _ = choose_penalty(Ridge(RowSpan(terms.T @ terms).terms, *labels), leave_out, count)
+    for shares, factors in _priors(problem, terms, owners):
+        lines, bends = _gram(terms[:count], shares[:count]), _gram(terms[count:], shares[count:])
+        for on_lines, on_bends in factors:
+            span = RowSpan(on_lines * lines + on_bends * bends)
+            ridge = Ridge(span.terms, *labels)
+            fit = ridge.fit(penalty, ridge.null(), _TOLERANCE)
+            slopes = shares * (terms @ span.by_row(fit.point.slopes))
+            slopes[:count] *= on_lines
+            slopes[count:] *= on_bends
+            fitted = Fitted(slopes, fit.point.intercepts, penalty, fit.converged)
+            yield fitted, leave_out.loss(span.terms, fit)
+
+
+def _gram(terms: Floats, weights: Floats) -> Floats:
+    rows = terms.shape[1]
+    gram = np.zeros((rows, rows))
+    for block in blocks(len(terms), max(rows, _CELLS // rows)):
+        scaled = terms[block] * np.sqrt(weights[block])[:, None]
+        gram += scaled.T @ scaled
+    return gram
 
 
 def penalties(markers: int) -> Floats:
@@ -72,11 +111,10 @@ def penalties(markers: int) -> Floats:
     return _LEAST_PENALTY * _STEP ** np.arange(steps, -1, -1)
 
 
-def choose_penalty(
-    ridge: Ridge, start: Point, leave_out: LeaveOut, markers: int
-) -> tuple[float, Point]:
+def choose_penalty(ridge: Ridge, leave_out: LeaveOut, markers: int) -> tuple[float, Point]:
     """The penalty of least held-out log loss, and its fit."""
-    best, least, misses, point = (math.nan, start), math.inf, 0, start
+    point = ridge.null()
+    best, least, misses = (math.nan, point), math.inf, 0
     for penalty in penalties(markers).tolist():
         fit = ridge.fit(penalty, point, _TOLERANCE)
         point, loss = fit.point, leave_out.loss(ridge.terms, fit)
@@ -87,28 +125,31 @@ def choose_penalty(
     return best
 
 
-def _strengths(terms: Floats, owners: Ints, centers: Ints, null: Point) -> Floats:
-    """Each marker's score test alone, within centres: Σ U² / Σ information over its terms."""
-    information, starts = np.empty(len(terms)), run_starts(centers)
-    for block in blocks(len(terms), max(1, _CELLS // len(centers))):
-        weighted = terms[block] * null.weights
-        between = np.add.reduceat(weighted, starts, axis=1) ** 2 @ (1 / null.center_weights)
-        information[block] = np.einsum("ij,ij->i", weighted, terms[block]) - between
-    squares = np.bincount(owners, (terms @ null.residuals) ** 2)
-    return squares / np.maximum(np.bincount(owners, information), 1e-6)
-
-
-def _priors(terms: Floats, owners: Ints, strengths: Floats) -> Iterator[Floats]:
-    """Each way to share out the prior variance, as every term's multiple of the even share.
+def _priors(
+    problem: Problem, terms: Floats, owners: Ints
+) -> Iterator[tuple[Floats, list[tuple[float, float]]]]:
+    """Each term's share, and pairs of factors for lines and bends that keep the total variance.
 
     A marker's share goes with a power of its strength. The highest power grows with the number of
     markers, since a real one must stand out from more that are strong by chance.
     """
-    count, sizes = len(strengths), np.einsum("ij,ij->i", terms, terms)
-    powers = (0.0, 1.0, max(2.0, math.log(count) / 2)) if count > 1 else (0.0,)
-    factors = _BEND_FACTORS if len(terms) > count else (1.0,)
-    relative = (strengths + 1e-9) / (strengths.max() + 1e-9)
-    for power, factor in itertools.product(powers, factors):
-        variances = relative[owners] ** power
-        variances[count:] *= factor
-        yield np.maximum(variances * sizes.sum() / (variances @ sizes), 1e-9)
+    count, sizes = len(problem.names), np.einsum("ij,ij->i", terms, terms)
+    strengths = _strengths(problem, terms, owners) + 1e-9
+    bend_factors = _BEND_FACTORS if len(terms) > count else (1.0,)
+    for power in (0.0, 1.0, max(2.0, math.log(count) / 2)) if count > 1 else (0.0,):
+        shares = np.maximum((strengths / strengths.max()) ** power, 1e-12)[owners]
+        lines, bends = shares[:count] @ sizes[:count], shares[count:] @ sizes[count:]
+        scales = {factor: float(sizes.sum() / (lines + factor * bends)) for factor in bend_factors}
+        yield shares, [(scale, scale * factor) for factor, scale in scales.items()]
+
+
+def _strengths(problem: Problem, terms: Floats, owners: Ints) -> Floats:
+    """Each marker's score test alone, within centres: Σ U² / Σ information over its terms."""
+    starts, sizes = run_starts(problem.centers), np.bincount(problem.centers)
+    chances = np.bincount(problem.centers, problem.is_case) / sizes
+    weights, information = chances * (1 - chances), np.empty(len(terms))
+    for block in blocks(len(terms), max(1, _CELLS // len(problem))):
+        sums, squares = (np.add.reduceat(terms[block] ** k, starts, axis=1) for k in (1, 2))
+        information[block] = (squares - sums**2 / sizes) @ weights
+    scores = terms @ (problem.is_case - chances[problem.centers])
+    return np.bincount(owners, scores**2) / np.maximum(np.bincount(owners, information), 1e-6)

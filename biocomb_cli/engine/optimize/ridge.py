@@ -164,24 +164,18 @@ class Ridge:
 
 
 class RowSpan:
-    """Terms that give the same ridge fits as the given ones, and are no more than the rows.
+    """For more terms than rows: as few terms as give the same ridge fits.
 
     They are the pivoted Cholesky factor of the rows' Gram matrix.
     """
 
-    def __init__(self, terms: Floats) -> None:
-        self._given = self.terms = terms
-        if len(terms) > terms.shape[1]:
-            gram = terms.T @ terms
-            factor, order, rank, _ = _lapack().dpstrf(gram, tol=1e-12 * gram.diagonal().max())
-            self._pivots = order[:rank] - 1
-            self.terms = np.empty((rank, len(gram)))
-            self.terms[:, order - 1] = np.triu(factor[:rank])
+    def __init__(self, gram: Floats) -> None:
+        factor, order, rank, _ = _lapack().dpstrf(gram, tol=1e-12 * gram.diagonal().max())
+        self._pivots, self.terms = order[:rank] - 1, np.empty((rank, len(gram)))
+        self.terms[:, order - 1] = np.triu(factor[:rank])
 
-    def slopes(self, slopes: Floats) -> Floats:
-        """The given terms' slopes, from those of `terms`."""
-        if self.terms is self._given:
-            return slopes
-        by_row = np.zeros(self.terms.shape[1])
-        by_row[self._pivots] = _lapack().dtrtrs(self.terms[:, self._pivots], slopes)[0]
-        return self._given @ by_row
+    def by_row(self, slopes: Floats) -> Floats:
+        """The weights on the rows whose sum is the original terms' slopes."""
+        weights = np.zeros(self.terms.shape[1])
+        weights[self._pivots] = _lapack().dtrtrs(self.terms[:, self._pivots], slopes)[0]
+        return weights

@@ -79,7 +79,7 @@ def test_pimas_penalty_and_held_out_loss(curves, terms, loss):
     problem = builders.problem(Additive(), builders.pima())
     ridge = Ridge(Basis.of(problem.markers, curves).terms, problem.is_case, problem.centers)
     leave_out = LeaveOut(problem.is_case, problem.centers, problem.subjects)
-    penalty, start = averaging.choose_penalty(ridge, ridge.null(), leave_out, 7)
+    penalty, start = averaging.choose_penalty(ridge, leave_out, 7)
     assert (len(ridge.terms), penalty) == (terms, pytest.approx(6.4633, abs=1e-4))
     assert leave_out.loss(ridge.terms, ridge.fit(penalty, start)) == pytest.approx(loss, abs=1e-3)
 

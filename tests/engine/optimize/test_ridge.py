@@ -51,9 +51,9 @@ def test_the_gradient_vanishes_across_blocks_and_in_the_rows_span(centers, terms
         ridge_module, "blocks", lambda rows: (slice(at, at + 25) for at in range(0, rows, 25))
     )
     markers, is_case, codes = study(terms=terms, centers=centers)
-    span = RowSpan(markers)
+    span = RowSpan(markers.T @ markers)
     fit = fitted(span.terms, is_case, codes, 0.5)
-    slopes = span.slopes(fit.point.slopes)
+    slopes = markers @ span.by_row(fit.point.slopes)
     residuals = expit(slopes @ markers + fit.point.intercepts[codes]) - is_case
     assert fit.converged and len(span.terms) == min(terms, 120)
     np.testing.assert_allclose(markers @ residuals + 0.5 * slopes, 0, atol=1e-4)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from biocomb_cli.engine.methods.additive.hinges import Basis
 from biocomb_cli.engine.methods.base import Fault, Method, NumberOrAuto
-from biocomb_cli.engine.optimize.averaging import Fitted, averaged_fit
-from biocomb_cli.engine.optimize.ridge import Ridge, RowSpan, log_loss
+from biocomb_cli.engine.optimize.averaging import averaged_fit, plain_fit
+from biocomb_cli.engine.optimize.ridge import log_loss
 from biocomb_cli.engine.problem import Problem, Solution
 
 
@@ -34,7 +34,7 @@ class Additive(Method):
         if self.penalty == "auto":
             fit = averaged_fit(problem, basis.terms, basis.owners)
         else:
-            fit = _plain_fit(basis, problem, self.penalty)
+            fit = plain_fit(problem, basis.terms, self.penalty)
         slopes, curves = basis.lines(fit.coefficients)
         intercepts = fit.intercepts[problem.centers]
         return Solution(
@@ -59,10 +59,3 @@ class Additive(Method):
     def faults(self, markers: Sequence[str], has_center: bool) -> Iterator[Fault]:
         if self.penalty == 0:
             yield "penalty", "must be above 0, or auto. For no penalty, use the method logistic."
-
-
-def _plain_fit(basis: Basis, problem: Problem, penalty: float) -> Fitted:
-    span = RowSpan(basis.terms)
-    ridge = Ridge(span.terms, problem.is_case, problem.centers)
-    fit = ridge.fit(penalty, ridge.null())
-    return Fitted(span.slopes(fit.point.slopes), fit.point.intercepts, penalty, fit.converged)
