@@ -42,8 +42,9 @@ def shade_zones(axes: Any, evidence: Evidence) -> str:
         axes.axvline(cut_off, color=GREY, linewidth=1, linestyle=":")
     if zones.low < zones.high:
         axes.axvspan(zones.low, zones.high, color="#EBEBEB", zorder=0)
-    for name, cut_off, side in (("← Low", zones.low, "right"), ("High →", zones.high, "left")):
-        axes.text(cut_off, 1.01, name, ha=side, va="bottom", transform=axes.get_xaxis_transform())
+    above = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+    axes.annotate("← Low", (zones.low, 1), (-4, 4), ha="right", **above)
+    axes.annotate("High →", (zones.high, 1), (4, 4), ha="left", **above)
     rounded = evidence.rounded_zones
     return (
         f" Scores up to {wording.exact(rounded.low)} rule out and those above "
@@ -95,6 +96,8 @@ def _decision_curve(evidence: Evidence, titles: Titles) -> Drawing:
         "Find the risk at which you would treat or refer: the score helps there if its line is "
         f"above both of the others ({words.source(evidence, titles)}, with "
         f"{wording.percent(curve.prevalence)} cases)."
+        + " Treating all does so much harm that its line is below the plot."
+        * bool(100 * curve.treat_all[0] < axes.get_ylim()[0])
     )
     return canvas.finish(figure, "decision_curve", "Decision curve", caption)
 

@@ -54,7 +54,7 @@ def _mark(own: Any, axis: Axis, wide: bool) -> None:
     own.set_label_text(wrapped(axis.name, 45 if wide else 22))
     own.set_tick_params(labelsize=9)
     if axis.logarithmic:
-        own.set_major_locator(LogLocator(numticks=7 if wide else 5))
+        own.set_major_locator(LogLocator(numticks=7 if wide else 4))
         own.set_minor_locator(NullLocator())
         own.set_major_formatter("{x:g}")
     else:
