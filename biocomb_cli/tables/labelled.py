@@ -7,6 +7,7 @@ import numpy as np
 from biocomb_cli.engine.data import Dataset, Labels
 from biocomb_cli.errors import DataError
 from biocomb_cli.tables.cells.labels import Groups, Outcome, read_ids, read_outcome, subjects_of
+from biocomb_cli.tables.doubts.markers import markers_like_ids
 from biocomb_cli.tables.marker_pattern import complete_enough
 from biocomb_cli.tables.samples import Samples
 from biocomb_cli.tables.usable import Gaps
@@ -30,14 +31,17 @@ class Rows:
         return self.data.where(self.outcome.labelled & placed)
 
 
-def read_rows(samples: Samples, allow_other: bool = True, leaves_out_sparse: bool = False) -> Rows:
+def read_rows(samples: Samples, allow_other: bool = True, by_pattern: bool = False) -> Rows:
     table, layout = samples.table, samples.layout
     source = table.origins[layout.outcome].file.name
     outcome = read_outcome(table[layout.outcome], source, layout, allow_other)
-    if leaves_out_sparse:
+    if by_pattern:
         samples.refuse_repeats(outcome.labelled)
         gaps = Gaps.of(samples.cells, layout).cells[: len(layout.markers), outcome.labelled]
         layout, notices = complete_enough(layout, gaps.mean(axis=1), samples.source)
+        numbers = (m for m in layout.markers if m not in (*layout.derived, *layout.categories))
+        taken = samples.cells.only(tuple(numbers))
+        notices += markers_like_ids(taken.names, taken.values)  # since nobody chose them by name
         samples = replace(samples.narrowed(layout), notices=(*samples.notices, *notices))
     centers = Groups.of(table[layout.center]) if layout.center and layout.center in table else None
     ids = read_ids(table[key]) if (key := layout.sample_id) and key in table else None

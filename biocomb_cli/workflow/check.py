@@ -6,19 +6,20 @@ import numpy as np
 
 from biocomb_cli.config.data import Layout
 from biocomb_cli.config.loading import Config
-from biocomb_cli.engine.arrays import Bools, Floats, optional_floats, row_quantiles
+from biocomb_cli.engine.arrays import Floats, optional_floats, row_quantiles
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Dataset
 from biocomb_cli.engine.terms.stand_ins import StandIns
 from biocomb_cli.engine.terms.term import Formula
 from biocomb_cli.engine.training.train import check_trainable
-from biocomb_cli.errors import Notice, first_few
+from biocomb_cli.errors import Notice
 from biocomb_cli.model.assumed_limits import assumed_limits
 from biocomb_cli.results import warnings
 from biocomb_cli.tables.account import ClassCounts
 from biocomb_cli.tables.description import Checked, MarkerDescription
-from biocomb_cli.tables.non_markers import like_ids, like_outcome, marker_aucs
+from biocomb_cli.tables.doubts.markers import markers_like_ids, markers_like_outcome
+from biocomb_cli.tables.non_markers import marker_aucs
 from biocomb_cli.tables.reader import Input
-from biocomb_cli.text import listing, quote
+from biocomb_cli.text import listing
 from biocomb_cli.workflow import recipes, studies
 
 
@@ -36,7 +37,8 @@ def check(config: Config, data: Input = None) -> Checked:
     markers |= {name: _describe_category(every, name) for name in layout.levels if name in markers}
     notices = [*study.notices, *warnings.repeated_ids(study), *plan_notices]
     notices += assumed_limits(stand_ins, layout, study.data.cells, study.account.source)
-    notices += _suspicions(layout.markers, values, every.is_case, aucs)
+    notices += markers_like_ids(layout.markers, values)
+    notices += markers_like_outcome(layout.markers, values, every.is_case, aucs)
     notices += _mostly_downward(markers, study.account.case)
     notices += test.notices if test else ()
     return Checked(config, study, test, plan, markers, _centers(every), tuple(notices))
@@ -72,27 +74,6 @@ def _describe_category(data: Dataset, name: str) -> MarkerDescription:
     counts = np.bincount(codes[codes >= 0].astype(np.intp), minlength=len(names)).tolist()
     levels, rows = {level: n for level, n in zip(names, counts, strict=True) if n}, sum(counts)
     return MarkerDescription(rows, None, None, None, rows, len(data) - rows, 0, 0, None, levels)
-
-
-def _suspicions(
-    names: Sequence[str], values: Floats, is_case: Bools, aucs: Floats
-) -> Iterator[Notice]:
-    for code, found, words in (
-        (
-            "marker_like_id",
-            like_ids(names, values),
-            "looks like an id or a row number. If it is, move it to data.id.",
-        ),
-        (
-            "marker_like_outcome",
-            like_outcome(values, is_case, aucs),
-            "separates the classes almost perfectly. If it encodes the outcome, remove it.",
-        ),
-    ):
-        yield from first_few(
-            Notice(code, f"Marker {quote(names[index])} {words}")
-            for index in np.flatnonzero(found).tolist()
-        )
 
 
 def _mostly_downward(

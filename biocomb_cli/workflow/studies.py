@@ -89,7 +89,7 @@ def training_table(config: Config, data: Input) -> Rows:
         faults = Faults(config.origins, column_faults(layout, markers, layout.covariates))
         faults.found += unknown_markers(("preprocess", "transform"), transform, markers)
         faults.raise_any()
-    return read_rows(samples, leaves_out_sparse=bool(layout.pattern))
+    return read_rows(samples, by_pattern=bool(layout.pattern))
 
 
 def training_study(config: Config, rows: Rows, comparing: bool = False) -> Study:

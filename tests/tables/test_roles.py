@@ -39,6 +39,10 @@ def test_the_mapping_form_takes_what_has_no_other_role_in_the_files_order():
         study(frame(), markers={}, limits={"c": {"lower": 1}})
 
 
+def test_an_id_that_a_pattern_sweeps_up_is_named():
+    assert "'nr'" in message(study(frame().assign(nr=range(60)), markers={}), "marker_like_id")
+
+
 def test_a_marker_is_left_out_only_above_max_missing():
     data = blanked(blanked(frame(), "a", range(12)), "b", range(13))
     result = fit(config(markers={}), data)

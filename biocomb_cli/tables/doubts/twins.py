@@ -9,10 +9,13 @@ from biocomb_cli.engine.data import MEASURED, Dataset
 from biocomb_cli.errors import Notice
 from biocomb_cli.tables.samples import Samples
 
-_FEWEST_ROWS, _MOST_ROWS, _MOST_MARKERS, _MOST_QUERIES = 20, 2_000, 200, 300
+_FEWEST_ROWS, _MOST_ROWS, _MOST_MARKERS = 20, 2_000, 200
+_FIRST_QUERIES, _MOST_QUERIES = 60, 300
 _NEAR, _FAR = 4, 12  # the neighbours between which the data's dimension is measured
-_CHANCE = 0.1  # of a row's seeming to have a twin, at most
+_CHANCE = 0.1  # of a row's seeming to have a twin, where the rows are evenly spread
 _FARTHEST = 0.4  # a twin's distance, as a share of the fourth neighbour's
+_FLATTEST = 0.75  # real markers have fewer dimensions in places than they have on average
+_MUTUAL = 0.63  # the share of random points in a plane that are their nearest's nearest
 _SURPRISE = 4.0  # standard deviations
 
 
@@ -70,26 +73,43 @@ def _in_runs(points: Floats, is_case: Bools) -> tuple[float, int, int] | None:
 
 
 def _nearest(points: Floats, is_case: Bools) -> tuple[float, int, int] | None:
-    """More rows than chance allows are much nearer to one row than to their next neighbours.
-
-    In d dimensions, the nearest is within r times the distance of the fourth with probability
-    1 − (1 − r^d)³. Levina and Bickel's estimate of d is taken from the farther neighbours.
-    """
-    queries = np.linspace(0, len(points) - 1, min(len(points), _MOST_QUERIES)).astype(np.intp)
-    squares = (points**2).sum(axis=1)
-    distances = squares[queries, None] + squares - 2 * points[queries] @ points.T
-    distances[np.arange(len(queries)), queries] = np.inf
-    nearest = np.argmin(distances, axis=1)
-    closest = np.sort(np.partition(distances, _FAR, axis=1)[:, :_FAR], axis=1)
-    radii = np.sqrt(np.maximum(closest, 1e-12))
-    dimension = 1 / max(np.log(radii[:, -1:] / radii[:, _NEAR - 1 : -1]).mean(), 1e-6)
-    dimension = min(dimension, points.shape[1])
-    ratio = min(_FARTHEST, (_CHANCE / (_NEAR - 1)) ** (1 / dimension))
-    chance = 1 - (1 - ratio**dimension) ** (_NEAR - 1)
-    twins = (radii[:, 0] < ratio * radii[:, _NEAR - 1]) & (is_case[queries] == is_case[nearest])
-    expected = chance * len(queries)
+    """More rows than chance allows have a twin. A glance at a few of them clears most studies."""
+    for size in (_FIRST_QUERIES, _MOST_QUERIES):
+        queries = np.linspace(0, len(points) - 1, min(len(points), size)).astype(np.intp)
+        nearest, radii = _neighbours(points, queries)
+        ratio, chance = _twin_ratio(radii, points.shape[1])
+        alike = is_case[queries] == is_case[nearest]
+        twins = alike & (radii[:, 0] < ratio * radii[:, _NEAR - 1])
+        if twins.mean() <= chance:
+            return None
     # Twins come in pairs, which doubles the variance of their count.
-    if twins.sum() < max(expected + _SURPRISE * np.sqrt(2 * expected) + 5, 0.05 * len(queries)):
-        return None
+    expected = chance * len(queries)
+    if twins.sum() <= expected + _SURPRISE * np.sqrt(2 * expected) + 5:
+        twins = alike & (_neighbours(points, nearest)[0] == queries)
+        if twins.mean() <= _MUTUAL + _SURPRISE * np.sqrt(0.2 / len(queries)):
+            return None
     best = int(np.argmin(np.where(twins, radii[:, 0], np.inf)))
     return float(twins.mean()), int(queries[best]), int(nearest[best])
+
+
+def _neighbours(points: Floats, queries: Ints) -> tuple[Ints, Floats]:
+    """Each query's nearest row, and its distances from the nearest few."""
+    squares = np.einsum("ij,ij->i", points, points)
+    distances = (-2 * points[queries]) @ points.T
+    distances += squares
+    distances[np.arange(len(queries)), queries] = np.inf
+    nearest = np.argmin(distances, axis=1)
+    distances.sort(axis=1)
+    return nearest, np.sqrt(np.maximum(distances[:, :_FAR] + squares[queries, None], 1e-12))
+
+
+def _twin_ratio(radii: Floats, markers: int) -> tuple[float, float]:
+    """How near a twin must be, as a share of the fourth neighbour's distance, and its chance.
+
+    In d dimensions, the nearest row is within r times the distance of the fourth with probability
+    1 − (1 − r^d)³. The farther neighbours give the maximum likelihood estimate of d.
+    """
+    growth = float(np.log(radii[:, -1:] / radii[:, _NEAR - 1 : -1]).mean())
+    dimension = min(1 / max(growth, 1e-6), markers)
+    ratio = min(_FARTHEST, (_CHANCE / (_NEAR - 1)) ** (1 / dimension))
+    return ratio, 1 - (1 - ratio ** (_FLATTEST * dimension)) ** (_NEAR - 1)

@@ -86,21 +86,32 @@ def _sentinels(measured: _Measured) -> Iterator[tuple[int, Floats]]:
     """Each marker's cells that hold a code such as −999, repeated and far from the rest."""
     for index in np.flatnonzero(np.isin(measured.least, _CODES) | np.isin(measured.most, _CODES)):
         values = measured.values[index][~np.isnan(measured.values[index])]
-        coded = np.isin(values, _CODES)
-        if np.count_nonzero(~coded) < _ENOUGH_ROWS:
+        distinct, counts = np.unique(values, return_counts=True)
+        low, high = _coded_end(distinct), len(distinct) - _coded_end(distinct[::-1])
+        if low >= high or counts[low:high].sum() < _ENOUGH_ROWS:
             continue
-        rest, codes = values[~coded], values[coded]
-        low, first, third, high = np.quantile(rest, [0, 0.25, 0.75, 1])
-        far = np.where(
-            np.abs(codes) < 100, max(1.5 * (third - first), (high - low) / 2), 1.5 * (third - first)
-        )
-        beyond = np.maximum(low - codes, codes - high) > np.maximum(far, 1)
-        if low >= 0 and len(np.unique(rest)) >= _ENOUGH_ROWS:  # no such marker is negative
-            beyond |= (codes <= -9) | ((codes < 0) & ((low > 0) | (rest != np.rint(rest)).any()))
-        found, counts = np.unique(codes[beyond], return_counts=True)
-        copies = np.gcd.reduce(np.unique(values, return_counts=True)[1])  # of every row alike
-        if (counts > copies).any():
-            yield int(index), codes[np.isin(codes, found[counts > copies])]
+        repeated = counts > np.gcd.reduce(counts)  # more often than every row is
+        rest = values[(values >= distinct[low]) & (values <= distinct[high - 1])]
+        if (found := repeated & _is_far(distinct, rest)).any():
+            yield int(index), values[np.isin(values, distinct[found])]
+
+
+def _coded_end(distinct: Floats) -> int:
+    """How many of the first values are codes, up to the widest gap after one."""
+    run = int(np.argmin([*np.isin(distinct[:-1], _CODES), False]))
+    return int(np.argmax(np.abs(np.diff(distinct[: run + 1])))) + 1 if run else 0
+
+
+def _is_far(codes: Floats, rest: Floats) -> Bools:
+    """A short code is as a rule a value, and so has to lie farther out than a long one."""
+    low, first, third, high = np.quantile(rest, [0, 0.25, 0.75, 1])
+    share = np.select([np.abs(codes) < 10, np.abs(codes) < 100], [1.0, 0.5], 0.0)
+    least = np.maximum(share * (high - low), max(1.5 * (third - first), 2))
+    far = np.maximum(low - codes, codes - high) >= least
+    if low >= 0 and len(np.unique(rest)) >= _ENOUGH_ROWS:  # no such marker is negative
+        whole_from_zero = low == 0 and (rest == np.rint(rest)).all()
+        far |= codes <= -9 if whole_from_zero else codes < 0
+    return far
 
 
 def _sentinel_notice(measured: _Measured, codes: Mapping[int, Floats]) -> Iterator[Notice]:

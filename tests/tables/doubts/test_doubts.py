@@ -27,7 +27,13 @@ def test_a_repeated_code_far_from_the_rest_is_a_sentinel(code):
 
 @pytest.mark.parametrize(
     "values",
-    [np.arange(60) % 30 + 70, np.arange(60) % 3 - 1, np.arange(60) % 10, np.arange(60) % 15 - 1],
+    [
+        np.arange(60) % 30 + 70,
+        np.arange(60) % 3 - 1,
+        np.arange(60) % 10,
+        np.arange(60) % 15 - 1,
+        np.arange(60) % 16 - 8,
+    ],
 )
 def test_a_code_among_its_neighbours_is_a_value(values):
     assert not codes(study(frame().assign(a=values)))
@@ -85,6 +91,7 @@ def noise(random, rows, markers):
     ("markers", "copies", "error", "shuffled"),
     [
         (2, 2, 0.01, True),
+        (2, 2, 0.03, True),
         (2, 2, 0.1, False),
         (8, 2, 0.1, True),
         (8, 3, 0.1, True),
