@@ -9,6 +9,7 @@ from scipy.special import logit
 
 from biocomb_cli.engine.arrays import Bools, Floats, generator
 from biocomb_cli.engine.data import Dataset
+from biocomb_cli.engine.measures.centers import matched_sets
 from biocomb_cli.engine.measures.log_odds import fit_intercept, fit_risks
 from biocomb_cli.engine.measures.risk import Calibration
 from biocomb_cli.engine.resampling.folds import deal_folds, subjects_in_smaller_class
@@ -66,6 +67,16 @@ def _held_out_slope(data: Dataset, seed: int, refit: Callable[[Dataset], Scorer]
             f"Use risk: fitted, or mend the cause. The last said: {failure}"
         )
     return _fitted(log_odds[known], is_case).slope
+
+
+def check_calibratable(kind: RiskKind, data: Dataset) -> None:
+    if matched_sets(data.is_case, data.centers, data.subjects) is not None:
+        raise DataError(
+            "risk cannot be estimated from matched sets: matching fixes the share of cases in each "
+            "set, so the data do not say how likely a subject is to be one. Remove risk."
+        )
+    if kind == "validated":
+        _inner_folds(data, 0)
 
 
 def _inner_folds(data: Dataset, seed: int) -> list[Bools]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from biocomb_cli.engine.arrays import Floats, Ints, generator
 from biocomb_cli.engine.data import Dataset
-from biocomb_cli.engine.measures.centers import matched_sets
 from biocomb_cli.engine.measures.risk import Calibration
 from biocomb_cli.engine.measures.thresholds import (
     between_scores,
@@ -27,7 +26,7 @@ from biocomb_cli.engine.training.estimation import pose
 from biocomb_cli.engine.training.panels import Panel, choose_panel
 from biocomb_cli.engine.training.recipe import Guarantee as Guarantee
 from biocomb_cli.engine.training.recipe import Recipe
-from biocomb_cli.engine.training.risk import calibrate
+from biocomb_cli.engine.training.risk import calibrate, check_calibratable
 from biocomb_cli.errors import DataError, FitError
 from biocomb_cli.text import count
 
@@ -53,8 +52,8 @@ def train(
     recipe: Recipe, data: Dataset, final: bool = False, progress: Progress = no_progress
 ) -> Trained:
     """Fit everything on `data`. `final` marks the fit that is reported, as against a resample."""
-    if final:
-        _refuse_matched_risks(recipe, data)
+    if final and recipe.risk:
+        check_calibratable(recipe.risk, data)
     fitting, guarantors = rows_to_fit(recipe, data, final)
     chosen = choose_score(recipe, fitting, final, progress)
     scorer, solution, scores = chosen.scorer, chosen.solution, chosen.scorer.score(data.cells)
@@ -81,7 +80,8 @@ def train(
 def check_trainable(recipe: Recipe, data: Dataset) -> StandIns:
     """Raise what `train` would raise before its search begins. Gives every column's stand-ins."""
     steps, cells = recipe.preprocessing, data.cells
-    _refuse_matched_risks(recipe, data)
+    if recipe.risk:
+        check_calibratable(recipe.risk, data)
     data = rows_to_fit(recipe, data, True)[0]
     recipe = recipe.candidates[0].recipe if recipe.candidates else recipe
     if plan := recipe.panel:
@@ -101,14 +101,6 @@ def _thresholds(
         ends = np.concatenate(scores.deciding)
         thresholds[rule] = None if found is None else between_scores(found, ends, rule)
     return thresholds
-
-
-def _refuse_matched_risks(recipe: Recipe, data: Dataset) -> None:
-    if recipe.risk and matched_sets(data.is_case, data.centers, data.subjects) is not None:
-        raise DataError(
-            "risk cannot be estimated from matched sets: matching fixes the share of cases in each "
-            "set, so the data do not say how likely a subject is to be one. Remove risk."
-        )
 
 
 def rows_to_fit(recipe: Recipe, data: Dataset, final: bool) -> tuple[Dataset, Ints]:

@@ -86,3 +86,9 @@ def test_risk_is_refused_for_matched_sets():
     frame = samples.simulated("equicorrelated", 80).assign(pair=np.arange(80) // 2)
     with pytest.raises(BiocombError, match="matched sets"):
         fit(samples.config(["x1"], data={"center": "pair"}, risk="fitted"), frame)
+
+
+def test_check_refuses_a_validated_risk_that_fit_would(biocomb):
+    samples.simulated("equicorrelated", 40).assign(outcome=np.arange(40) < 2).to_csv("two.csv")
+    ran = biocomb("check", samples.config(["x1"], data={"path": "two.csv"}, risk="validated"))
+    assert (ran.code, "needs at least 3 subjects" in ran.err) == (3, True)
