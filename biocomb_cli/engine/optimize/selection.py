@@ -20,6 +20,7 @@ from biocomb_cli.engine.problem import Problem
 _MANY = 60  # markers
 _PENALTY, _PENALTY_AMONG_MANY = 1.0, 5.0
 _FINALISTS = 5
+_LEAST_NEW = 0.05  # the share of a term's variance, beside those chosen, that makes it no copy
 _TOLERANCE = 1e-4  # in the loss
 _CELLS = 2**18  # in a block of terms
 
@@ -35,15 +36,17 @@ def forward_selection(
     """Up to `size` markers beside those kept, in the order in which they are added.
 
     `groups` holds each marker's terms. Costs count only under a budget: markers are then added by
-    gain per cost, among those that still fit.
+    gain per cost, among those that still fit. A marker that has nothing beside the centres and
+    those before it is never added.
     """
     search = _Search(problem, groups, keep)
     prices = np.ones(len(groups)) if costs is None or budget is None else np.asarray(costs, float)
     left = np.inf if budget is None else budget * (1 + 1e-12)
     divisors = np.maximum(prices, 1e-12 * (prices.max(initial=0) or 1))  # the free come first
-    is_open, added = search.sizes > 0, list[int]()
-    is_open[list(keep)] = False
-    while len(added) < size and len(candidates := np.flatnonzero(is_open & (prices <= left))):
+    added: list[int] = []
+    while len(added) < size and len(
+        candidates := np.flatnonzero(search.is_open & (prices <= left))
+    ):
         promise = (search.score_tests() / divisors)[candidates]
         finalists = candidates[np.argsort(-promise, kind="stable")[:_FINALISTS]]
         fits = [search.fit_with(marker) for marker in finalists]
@@ -52,55 +55,60 @@ def forward_selection(
         marker = int(finalists[winner])
         search.add(marker, fits[winner])
         added.append(marker)
-        is_open[marker], left = False, left - prices[marker]
+        left -= prices[marker]
     return added
 
 
 class _Search:
-    """The terms chosen so far, and their fit."""
+    """The terms chosen so far, their fit, and the markers that could still add to it."""
 
     def __init__(self, problem: Problem, groups: Sequence[Ints], keep: Sequence[int]) -> None:
-        self.problem, self.groups = problem, groups
+        self.groups, self.centers, self.terms = groups, problem.centers, problem.markers
         self.outcomes, self.penalty = problem.is_case.astype(float), _PENALTY
         if len(groups) > _MANY:
             self.outcomes, self.penalty = _risks(problem), _PENALTY_AMONG_MANY
         self.sizes = np.fromiter(map(len, groups), np.intp, len(groups))
-        self.singles = np.flatnonzero(self.sizes == 1)
-        self.single_terms = np.array([groups[each][0] for each in self.singles.tolist()], np.intp)
-        self.terms = [int(term) for marker in keep for term in groups[marker]]
-        ridge = self._ridge(self.terms)
+        self.places = np.concatenate(groups).astype(np.intp)  # of the terms, marker by marker
+        self.owners = np.repeat(np.arange(len(groups)), self.sizes)
+        self.starts = run_starts(self.centers)
+        self.variations = (self._centered(self.terms) ** 2).sum(axis=1)
+        self.is_open = ~np.isin(np.arange(len(groups)), keep)
+        self.chosen = self.terms[self.places[~self.is_open[self.owners]]]
+        ridge = Ridge(self.chosen, self.outcomes, self.centers)
         self.fit = ridge.fit(self.penalty, ridge.null(), _TOLERANCE)
+        self._discount_copies()
 
     def fit_with(self, marker: int) -> RidgeFit:
-        ridge, point = self._ridge([*self.terms, *self.groups[marker]]), self.fit.point
+        ridge, point = Ridge(self._with(marker), self.outcomes, self.centers), self.fit.point
         slopes = np.concatenate([point.slopes, np.zeros(self.sizes[marker])])
         return ridge.fit(self.penalty, ridge.at(slopes, point.intercepts), _TOLERANCE)
 
     def add(self, marker: int, fit: RidgeFit) -> None:
-        self.terms += map(int, self.groups[marker])
-        self.fit = fit
+        self.chosen, self.fit, self.is_open[marker] = self._with(marker), fit, False
+        self._discount_copies()
 
     def score_tests(self) -> Floats:
         """For each marker, Uᵀ(efficient information + λ)⁻¹U."""
-        markers, point = self.problem.markers, self.fit.point
-        chosen = markers[self.terms] - point.center_means[:, self.problem.centers]
-        starts = run_starts(self.problem.centers)
+        markers, point = self.terms, self.fit.point
+        chosen = self.chosen - point.center_means[:, self.centers]
         whitened = self.fit.whitener() @ chosen * point.weights
         scores = markers @ point.residuals
 
         def explained(weighted: Floats, terms: Floats) -> Floats:
             """E for which EEᵀ is the terms' information that the present fit accounts for."""
-            by_center = np.add.reduceat(weighted, starts, axis=1) / np.sqrt(point.center_weights)
-            return np.concatenate([by_center, terms @ whitened.T], axis=1)
+            sums = np.add.reduceat(weighted, self.starts, axis=1)
+            return np.concatenate(
+                [sums / np.sqrt(point.center_weights), terms @ whitened.T], axis=1
+            )
 
         variances = np.empty(len(markers))
-        for block in blocks(len(markers), max(1, _CELLS // len(self.problem))):
+        for block in blocks(len(markers), max(1, _CELLS // len(self.centers))):
             weighted = markers[block] * point.weights
             known = explained(weighted, markers[block])
             variances[block] = np.einsum("ij,ij->i", weighted, markers[block])
             variances[block] -= np.einsum("ij,ij->i", known, known)
-        tests = np.zeros(len(self.groups))
-        tests[self.singles] = (scores**2 / (variances + self.penalty))[self.single_terms]
+        singly = scores**2 / (variances + self.penalty)
+        tests = np.bincount(self.owners, singly[self.places], len(self.groups)).astype(float)
         for marker in np.flatnonzero(self.sizes > 1).tolist():
             terms, score = markers[self.groups[marker]], scores[self.groups[marker]]
             weighted = terms * point.weights
@@ -109,8 +117,28 @@ class _Search:
             tests[marker] = score @ np.linalg.solve(information, score)
         return tests
 
-    def _ridge(self, terms: Sequence[int]) -> Ridge:
-        return Ridge(self.problem.markers[list(terms)], self.outcomes, self.problem.centers)
+    def _discount_copies(self) -> None:
+        """Reduce near copies of what is chosen to what is new in them, and rule out exact ones.
+
+        Otherwise a copy would seem to gain, since two half slopes cost less penalty than one whole.
+        """
+        _, lengths, axes = np.linalg.svd(self._centered(self.chosen), full_matrices=False)
+        axes = axes[lengths > 1e-8]
+        shared = self.terms @ axes.T
+        new = (self.variations - (shared**2).sum(axis=1))[self.places]
+        self.is_open &= np.bincount(self.owners, new, len(self.groups)) > 1e-9 * len(self.centers)
+        is_near = self.is_open[self.owners] & (new < _LEAST_NEW * self.variations[self.places])
+        if len(near := self.places[is_near]):
+            self.terms = self.terms.copy()
+            self.terms[near] -= shared[near] @ axes
+            self.variations[near] = new[is_near]
+
+    def _with(self, marker: int) -> Floats:
+        return np.concatenate([self.chosen, self.terms[self.groups[marker]]])
+
+    def _centered(self, terms: Floats) -> Floats:
+        means = np.add.reduceat(terms, self.starts, axis=1) / np.bincount(self.centers)
+        return terms - means[:, self.centers]
 
 
 def _risks(problem: Problem) -> Floats:

@@ -67,6 +67,25 @@ def test_a_copy_of_a_kept_marker_is_passed_over(count):
     assert forward_selection(problem, alone(problem), [0], 1) == [1]
 
 
+@pytest.mark.parametrize("count", [6, 200])
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_copies_of_a_strong_marker_gain_nothing_by_sharing_its_slope(count, noise):
+    problem = shifted([4, 1.5], count, rows=60)
+    problem.markers[2:6] = problem.markers[0] + noise * problem.markers[2:6]
+    before = problem.markers.copy()
+    order = forward_selection(problem, alone(problem), [], 2)
+    assert order[0] in (0, 2, 3, 4, 5) and order[1] not in (0, 2, 3, 4, 5)
+    assert np.array_equal(problem.markers, before)
+
+
+def test_an_exact_combination_is_never_added_but_a_telling_difference_is():
+    problem = shifted([1, 3], count=4)
+    problem.markers[1] = problem.markers[0] + 0.15 * problem.markers[1]
+    problem.markers[2] = problem.markers[0] - problem.markers[3]
+    assert forward_selection(problem, alone(problem), [0], 1) == [1]
+    assert forward_selection(problem, alone(problem), [0, 3], 4) == [1]
+
+
 def test_a_budget_buys_by_gain_per_cost_and_is_never_exceeded():
     problem, costs = shifted([1.5, 1.0, 0.8], count=4), np.array([0.3, 0.1, 0.1, 0.1])
     assert forward_selection(problem, alone(problem), [], 4, costs, 0.3) == [1, 2, 3]
