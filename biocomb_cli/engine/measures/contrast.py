@@ -35,7 +35,10 @@ def paired_variance(
         own, other = (_contributions(sample, metric, targets) for sample in (first, second))
         inflation = 1.0
         if first.refits and second.refits:
-            inflation = first.refits.less(second.refits).inflation(_is_adjusted(metric))
+            refits, partial = first.refits.less(second.refits), "pauc" in metric or "_at_" in metric
+            inflation = (refits.partial_inflation if partial else refits.inflation)(
+                _is_adjusted(metric)
+            )
         variances.append(first.variance(own - other) * inflation)
     return float(np.mean(variances))
 

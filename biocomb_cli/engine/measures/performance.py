@@ -228,9 +228,10 @@ def _curve_estimates(
         of_point = influence.point_influence(scores, is_case, targets.point)
         most = targets.area.largest_area
         if sample.refits:
+            inflation = sample.refits.partial_inflation()
             return (
-                _reading(area, of_area, sample, sample.inflation, level, most),
-                _reading(point, of_point, sample, sample.inflation, level),
+                _reading(area, of_area, sample, inflation, level, most),
+                _reading(point, of_point, sample, inflation, level),
             )
         return (
             intervals.normal_interval(area, sample.variance(of_area), level, most=most),
@@ -296,6 +297,7 @@ def _center_metrics(
         "center_auc_sd": Estimate(centers.spread()),
     }
     curve = AdjustedCurve(*placed)
+    inflation = sample.refits.partial_inflation(within_centers=True) if sample.refits else 1.0
     for name, (value, contributions), most in (
         ("adjusted_pauc", curve.area(targets.area), targets.area.largest_area),
         (point_name, curve.point(targets.point), 1.0),

@@ -65,6 +65,12 @@ class Probe:
         return parts.astype(np.float32)
 
 
+def chance_peak_risk(auc: float, cases: int, controls: int) -> float:
+    """1 for an AUC up to 3 standard errors above chance, falling to 0 at 4.5."""
+    errors = (auc - 0.5) / math.sqrt((1 / cases + 1 / controls) / 12)
+    return min(max((4.5 - errors) / 1.5, 0.0), 1.0)
+
+
 @dataclass(frozen=True)
 class Refits:
     """`Probe.parts` of the held-out ranks, and under each model (the first axis of `trained`)."""
@@ -72,14 +78,27 @@ class Refits:
     held_out: Floats
     trained: NDArray[np.float32]
     folds: int | None  # None for bootstrap resamples
+    peak_risk: float = 0.0  # from `chance_peak_risk`, for a method that aims at part of the curve
 
     def less(self, other: "Refits") -> "Refits":
         """The same for the difference between two scores, validated on one plan."""
-        return Refits(self.held_out - other.held_out, self.trained - other.trained, self.folds)
+        risk = max(self.peak_risk, other.peak_risk)
+        return Refits(
+            self.held_out - other.held_out, self.trained - other.trained, self.folds, risk
+        )
 
     def inflation(self, within_centers: bool = False) -> float:
-        """The factor by which refitting raises the variance of a reading of the ROC curve."""
+        """The factor by which refitting raises the variance of an area under the whole curve."""
         return 1 + min(self._added[within_centers], _MOST_ADDED)
+
+    def partial_inflation(self, within_centers: bool = False) -> float:
+        """The factor for a partial area, or for the rate at the target.
+
+        A search can end on the same chance peak in every fold, and so show no variation. The more
+        alike the folds' training rows, the likelier that is.
+        """
+        least = self.peak_risk * (max(3 - 10 / self.folds, 1.0) if self.folds else 1.0)
+        return max(self.inflation(within_centers), 1 + least)
 
     def rate_inflation(self, rarer: float | None) -> float:
         """The factor for a rate at a threshold.

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from biocomb_cli.engine.arrays import Bools, Floats, Ints
 from biocomb_cli.engine.data import Dataset
 from biocomb_cli.engine.measures.bounds import tie_labels
+from biocomb_cli.engine.measures.intervals import count_units
 from biocomb_cli.engine.measures.performance import Sample
-from biocomb_cli.engine.measures.refitting import Probe, Refits
+from biocomb_cli.engine.measures.refitting import Probe, Refits, chance_peak_risk
+from biocomb_cli.engine.measures.roc import sample_curve
 from biocomb_cli.engine.terms.score import Scores
 from biocomb_cli.engine.training.train import Trained
 
@@ -120,18 +122,22 @@ def joined(parts: Sequence[Sample], among: Ints | None = None) -> Sample:
     )
 
 
-def with_refits(
+def refits_of(
     sample: Sample,
     probe: Probe,
-    trained: dict[int, NDArray[np.float32]],
-    models: int,
+    trained: Sequence[NDArray[np.float32] | None],
     folds: int | None,
-) -> Sample:
-    """The sample with the probe's parts under those of the first `models` that did not fail."""
+    aims_at_part: bool,
+) -> Refits:
+    """`trained` holds the probe's parts under each model, or None where the fit failed."""
     places: Ints = np.minimum(np.searchsorted(sample.rows, probe.rows), len(sample.rows) - 1)
     known = sample.rows[places] == probe.rows
     places = places[known]
     held_out = probe.parts(sample.scores.plain[places], sample.within_center[places], known)
     failed = np.full(held_out.shape, np.nan, dtype=np.float32)
-    stacked = np.array([trained.get(model, failed) for model in range(models)])
-    return replace(sample, refits=Refits(held_out, stacked, folds))
+    stacked = np.array([failed if parts is None else parts for parts in trained])
+    if not aims_at_part:
+        return Refits(held_out, stacked, folds)
+    auc = sample_curve(sample.scores.plain, sample.is_case).auc()
+    sizes = (count_units(sample.subjects[rows]) for rows in (sample.is_case, ~sample.is_case))
+    return Refits(held_out, stacked, folds, chance_peak_risk(auc, *sizes))

@@ -19,7 +19,7 @@ from biocomb_cli.engine.measures.performance import (
 from biocomb_cli.engine.measures.rates import COUNTS, RATIOS, mean_table
 from biocomb_cli.engine.measures.refitting import Probe
 from biocomb_cli.engine.targets import Rule, Targets
-from biocomb_cli.engine.validation.held_out import joined, unbunched, with_refits
+from biocomb_cli.engine.validation.held_out import joined, refits_of, unbunched
 from biocomb_cli.engine.validation.plan import Plan
 
 MOST_PROBED_MODELS = 200  # in a repeat
@@ -38,6 +38,7 @@ class Outcome:
     held_out: Sample | None  # None for a resample that drew everyone
     parts: NDArray[np.float32] | None  # from `Probe.trained_parts`
     rank_variance: float  # of all the rows
+    aims_at_part: bool  # whether its method searched a part of the ROC curve
     optimism: Mapping[str, float] = field(default_factory=dict)
     out_of_bag: Mapping[str, float] = field(default_factory=dict)
     coefficients: Floats | None = None
@@ -72,7 +73,7 @@ class Pool:
     def __init__(self, plan: Plan, probe: Probe, targets: Targets, precision: Precision) -> None:
         self.plan, self.probe, self.targets, self.precision = plan, probe, targets, precision
         self.failures: list[str] = []
-        self._taken = 0
+        self._taken, self._aims_at_part = 0, False
         self._rank_variances: list[float] = []
         self._held_out: list[Sample] = []
         self._parts: dict[int, NDArray[np.float32]] = {}
@@ -82,6 +83,7 @@ class Pool:
             self.failures.append(outcome)
         else:
             self._take(outcome)
+            self._aims_at_part |= outcome.aims_at_part
             self._rank_variances.append(outcome.rank_variance)
             if outcome.parts is not None:
                 self._parts[self._taken % self.plan.size] = outcome.parts
@@ -99,7 +101,10 @@ class Pool:
             return None
         sample = unbunched(sample, float(np.mean(variances)))
         folds = self.plan.size if self.plan.folds else None
-        return with_refits(sample, self.probe, parts, probed_models(self.plan), folds)
+        trained = [parts.get(model) for model in range(probed_models(self.plan))]
+        return replace(
+            sample, refits=refits_of(sample, self.probe, trained, folds, self._aims_at_part)
+        )
 
 
 class FoldPool(Pool):

@@ -115,6 +115,7 @@ class Refit:
             if model < probed_models(self.plan)
             else None,
             rank_variance(scores.plain),
+            trained.method.goal() is not None,
         )
 
     def _rows_of(self, subjects: Ints) -> Bools:

@@ -11,6 +11,7 @@ from biocomb_cli.engine.measures.performance import Precision, assess
 from biocomb_cli.engine.methods.additive.method import Additive
 from biocomb_cli.engine.methods.fixed import Fixed
 from biocomb_cli.engine.methods.logistic import Logistic
+from biocomb_cli.engine.methods.maxtpr.method import MaxTpr
 from biocomb_cli.engine.methods.su_liu import SuLiu
 from biocomb_cli.engine.targets import Rule
 from biocomb_cli.engine.training.train import train
@@ -76,6 +77,19 @@ def test_refitting_at_most_quadruples_a_variance():
     both = (studies.validated(method, data, "kfold")[1] for method in methods)
     found = held_out_difference(*both, "auc", AT_FPR, 0.95).estimate
     assert found.upper - found.value == pytest.approx(Z * np.sqrt(4 * fixed))
+
+
+@pytest.mark.parametrize(("shift", "folds", "least"), [(0.6, 5, 2), (0.6, 20, 3.5), (2, 20, 1)])
+def test_a_search_that_may_sit_on_a_chance_peak_errs_wide(shift, folds, least):
+    is_case = np.arange(80) % 2 == 1
+    data = builders.dataset([ndtri((np.arange(80) + 0.5) / 80) + shift * is_case], is_case)
+    plain, searched = (
+        studies.validated(method, data, "kfold", folds=folds)[1].performance.metrics
+        for method in (Fixed({"x01": 1}), MaxTpr(fpr=0.1))
+    )
+    assert astuple(searched["auc"]) == pytest.approx(astuple(plain["auc"]))
+    errors = [logit_error(each["pauc"], 0.2) for each in (plain, searched)]
+    assert (errors[1] / errors[0]) ** 2 == pytest.approx(least, rel=1e-4)
 
 
 def test_two_folds_double_the_variance():
