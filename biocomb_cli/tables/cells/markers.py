@@ -16,7 +16,7 @@ from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, Cells
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.decimal_mark import decide_marks
 from biocomb_cli.tables.cells.parsing import UNKNOWN, Parsed, parse_column, parse_columns
-from biocomb_cli.tables.cells.spelling import BRACKETS, PERCENT, Vocabulary, normal_form
+from biocomb_cli.tables.cells.spelling import BRACKETS, PERCENT, Vocabulary, normal_form, read_number
 from biocomb_cli.tables.column import SAS_ZERO
 from biocomb_cli.tables.table import Table, cell_error
 from biocomb_cli.text import count, listing, quote
@@ -117,6 +117,8 @@ def _problem(text: str, parsed: Parsed, row: int) -> str:
         )
     if text.replace(".", "").replace("/", "") == "nd":
         return f"may mean not detected or not done. List it under {_LISTS}."
+    if text.endswith("-") and read_number(text[:-1]):
+        return "has its minus sign at the end. If it is negative, put the sign in front."
     if stars := "*" * (len(text) - len(text.lstrip("*"))):
         return (
             f'is flagged, which may mean beyond either end of the curve. List "{stars}" under '

@@ -7,7 +7,16 @@ from typing import Any
 
 from biocomb_cli.errors import DataError
 from biocomb_cli.tables.grid.header import find_names
-from biocomb_cli.tables.grid.rows import Grid, Row, filled, is_blank, is_number, names_in, text_at
+from biocomb_cli.tables.grid.rows import (
+    Grid,
+    Row,
+    filled,
+    first_filled,
+    is_blank,
+    is_number,
+    names_in,
+    text_at,
+)
 from biocomb_cli.tables.request import Request
 from biocomb_cli.text import fold, listing, quote, suggest
 
@@ -37,7 +46,7 @@ class _Block:
 
 def is_data_type(cells: Sequence[Any]) -> bool:
     """Whether a row says what the table below it holds, as Luminex's `DataType:` does."""
-    first = cells[0] if cells and isinstance(cells[0], str) else ""
+    first = text_at(cells, first_filled(cells))
     return first.replace(" ", "").lower() == "datatype:" and len(filled(cells)) == 2
 
 

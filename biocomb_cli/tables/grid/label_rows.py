@@ -11,6 +11,7 @@ from biocomb_cli.tables.cells.spelling import Vocabulary, normal_form
 from biocomb_cli.tables.grid.rows import (
     Row,
     filled,
+    first_filled,
     has_digit,
     is_blank,
     names_in,
@@ -40,17 +41,19 @@ def label_rows_below(names: Sequence[str], rows: Sequence[Row], request: Request
     body = [row for row in rows if not is_blank(row[1])]
     if not body or _holds_values(body[0][1], names, spread(range(1, len(names)))):
         return []
-    wanted = set.union(*request.folded)
-    asked = [i for i, name in enumerate(map(fold, names)) if name in wanted]
-    measured = {fold(name) for name in request.markers}
-    if not any(fold(names[i]) in measured for i in asked):
+    folded, wanted = list(map(fold, names)), set.union(*request.folded)
+    measured = set(map(fold, request.markers))
+    asked = [i for i, name in enumerate(folded) if name in wanted]
+    if measured.isdisjoint(folded):
         asked = list(range(max([len(names), *(len(cells) for _, cells in body[:3])])))
+    only_markers = measured.issuperset(filter(None, folded))
     found: list[Row] = []
-    for index, row in enumerate(body[:-1][:_MOST]):
+    for index, (number, cells) in enumerate(body[:-1][:_MOST]):
         later = [cells for _, cells in body[index + 1 :]]
-        if not _is_label_row(row[1], names, later[len(later) // 2 :][:20], spread(asked)):
+        ruled = not only_markers and _is_ruled(cells, later)
+        if not (ruled or _is_label_row(cells, names, later[len(later) // 2 :][:20], spread(asked))):
             break
-        found.append(row)
+        found.append((number, cells))
     return found
 
 
@@ -77,27 +80,43 @@ def _holds_values(cells: Sequence[object], names: Sequence[str], at: Iterable[in
     return any(_is_value(text) for i in at if (text := text_at(cells, i)) != text_at(names, i))
 
 
+def _is_ruled(cells: Sequence[object], data: Sequence[Sequence[object]]) -> bool:
+    """Whether a row has only dashes and units, in a table whose samples have no dashes."""
+    texts = {i: normal_form(text_at(cells, i)) for i in spread(filled(cells))}
+    dashes = [i for i, text in texts.items() if not text.strip("-=")]
+    return (
+        bool(dashes)
+        and all(i in dashes or _is_unit(text) for i, text in texts.items())
+        and not any(text_at(row, i) == text_at(cells, i) for row in data for i in dashes)
+    )
+
+
+def _is_unit(text: str) -> bool:
+    return len(text) < 40 and _UNIT.fullmatch(text) is not None
+
+
 def _is_label_row(
     cells: Sequence[object], names: Sequence[str], data: Sequence[Sequence[object]], at: list[int]
 ) -> bool:
     """`data` are rows from further down, and `at` the columns to judge by."""
-    # A name that is merged over two rows stands in both.
-    own = {i: text for i in (0, *at) if (text := text_at(cells, i)) and text != text_at(names, i)}
-    judged = {*at, *spread(range(1, len(cells)))}  # the first column may number every row
-    if _holds_values(cells, names, judged):
+    # The first column may number every row, labels too.
+    if _holds_values(cells, names, {*at, *spread(range(1, len(cells)))}):
         return False
+    first = min(first_filled(row) for row in data)
+    # A name that is merged over two rows stands in both.
+    own = {i: t for i in (first, *at) if (t := text_at(cells, i)) and t != text_at(names, i)}
+    if not own:
+        return any(text_at(cells, i) for i in at)
     columns = {i: [text for row in data if (text := text_at(row, i))] for i in own}
     numeric = {i for i, texts in columns.items() if any(map(_is_value, texts))}
-    if not own or (_LABEL.fullmatch(normal_form(own.get(0, ""))) and own[0] not in columns[0]):
-        return bool(numeric) or (not own and not is_blank([text_at(cells, i) for i in at]))
-    words = {i: normal_form(t) for i, t in own.items() if i in numeric and not _USUAL.read(t)}
-    if not words or any(
-        _fits(text, columns[i]) for i, text in own.items() if i in at or i not in numeric
-    ):
+    labels = {i: text for i, text in own.items() if i == first or i not in numeric}
+    if any(_LABEL.fullmatch(normal_form(t)) and t not in columns[i] for i, t in labels.items()):
+        return bool(numeric - set(labels))
+    words = [normal_form(t) for i, t in own.items() if i in numeric and not _USUAL.read(t)]
+    if not words or any(_fits(text, columns[i]) for i, text in own.items()):
         return False
-    units = sum(bool(_UNIT.fullmatch(word)) for word in words.values() if len(word) < 40)
-    return 2 * units >= len(words) or (
-        len(set(words.values())) > 1 and _has_no_id(cells, names, data)
+    return 2 * sum(map(_is_unit, words)) >= len(words) or (
+        len(set(words)) > 1 and _has_no_id(cells, names, data, first)
     )
 
 
@@ -111,10 +130,10 @@ def _fits(text: str, column: Sequence[str]) -> bool:
 
 
 def _has_no_id(
-    cells: Sequence[object], names: Sequence[str], data: Sequence[Sequence[object]]
+    cells: Sequence[object], names: Sequence[str], data: Sequence[Sequence[object]], first: int
 ) -> bool:
     """Whether the first column names every sample, but not this row."""
-    ids, own = [text_at(row, 0) for row in data], text_at(cells, 0)
+    ids, own = [text_at(row, first) for row in data], text_at(cells, first)
     if not all(ids) or any(_is_value(text) and not text.isdigit() for text in ids):
         return False
-    return own in ("", text_at(names, 0)) or (all(map(has_digit, ids)) and not has_digit(own))
+    return own in ("", text_at(names, first)) or (all(map(has_digit, ids)) and not has_digit(own))

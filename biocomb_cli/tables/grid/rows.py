@@ -14,7 +14,7 @@ from biocomb_cli.tables.column import cell_text
 Row = tuple[int, Sequence[Any]]  # a row's number in the file, and its cells
 SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 50_000
-_LEAST_SAMPLE_ROWS = 20
+_LEAST_SAMPLE_ROWS = 16
 
 
 class Share(float):
@@ -81,7 +81,11 @@ class Grid:
 
 
 def filled(cells: Sequence[Any]) -> list[int]:
-    return [i for i, cell in enumerate(cells) if cell is not None and cell_text(cell).strip()]
+    return [i for i, c in enumerate(cells) if (c if type(c) is str else cell_text(c)).strip()]
+
+
+def first_filled(cells: Sequence[Any]) -> int:
+    return next((i for i, cell in enumerate(cells) if cell_text(cell).strip()), 0)
 
 
 def is_blank(cells: Sequence[Any]) -> bool:
@@ -93,7 +97,7 @@ def text_at(cells: Sequence[Any], position: int) -> str:
 
 
 def names_in(cells: Sequence[Any]) -> list[str]:
-    return ["" if type(cell) is Echo else cell_text(cell) for cell in cells]
+    return [c if type(c) is str else "" if type(c) is Echo else cell_text(c) for c in cells]
 
 
 def is_number(text: str) -> bool:

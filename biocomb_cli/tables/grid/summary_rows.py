@@ -59,10 +59,10 @@ def _among_labels(texts: list[str], labels: set[str], before: Sequence[Sequence[
     are_ids = 3 * len(set(rest)) >= len(rest) and (len(set(rest)) > 5 or coded)
 
     def leads(place: int) -> bool:
-        """Only a row's number may stand before its label, and only before a column of ids."""
+        """Only numbers may stand before a row's label, and only if that is in a column of ids."""
         left = [text for column in before if (text := cell_text(column[place]).strip())]
         indexed = are_ids and coded and not numbers and 2 * len(rest) > len(texts)
-        return not left or (indexed and len(left) == 1 and left[0].isdigit())
+        return not left or (indexed and all(map(is_number, left)))
 
     hits = [place for place, text in enumerate(texts) if text in labels and leads(place)]
     foot = _foot(texts, set(hits), coded)

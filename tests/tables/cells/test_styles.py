@@ -48,6 +48,7 @@ def test_numbers(cells, keys, numbers, times):
         (["-1.5", "(0.37)", "2.5"], {}, "is in brackets, but its column writes .* a minus sign"),
         (["1.5", "**980"], {"below": ["*"]}, r"'\*\*980' is flagged.*List \"\*\*\""),
         (["1.5", "**980"], {"extrapolated": ["*"]}, r"'\*\*980' is flagged"),
+        (["1.5", "0.7-"], {}, "put the sign in front"),
         (["male", "female", "male"], {}, "list it under data.categories"),
     ],
 )

@@ -15,7 +15,7 @@ from biocomb_cli import limits
 from biocomb_cli.errors import DataError
 from biocomb_cli.tables.formats import source
 from tests.builders import ROOT
-from tests.tables.writers import delimited, frame, parquet, study, table_of
+from tests.tables.writers import delimited, frame, ods, parquet, study, table_of
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
 
@@ -53,6 +53,30 @@ def test_the_size_limit_holds_for_a_file_a_folder_and_stdin(tmp_path, monkeypatc
     for path in (tmp_path / "part", tmp_path, Path("-")):
         with pytest.raises(DataError, match="larger than the limit"):
             table_of(path)
+
+
+def test_the_size_limit_counts_what_is_repeated(monkeypatch):
+    from tests.tables.formats.oversized import ods_with, parquet_of
+
+    prefixed = {"use_dictionary": False, "column_encoding": {"sample": "DELTA_BYTE_ARRAY"}}
+    files = (
+        parquet_of(100_000),
+        parquet_of(2_000, ["x" * 1_000] * 2_000, **prefixed),
+        ods_with(b"<table:table-row>", b'<table:table-row table:number-rows-repeated="200000">'),
+    )
+    assert len(table_of(files[1])) == 2_000
+    monkeypatch.setattr(limits, "DATA_BYTES", 10**6)
+    for content in files:
+        with pytest.raises(DataError, match="larger than the limit"):
+            table_of(content)
+
+
+@pytest.mark.parametrize("write", [delimited, ods, parquet])
+def test_the_limit_on_a_cell_counts_characters(write, monkeypatch):
+    monkeypatch.setattr(limits, "CELL_CHARACTERS", 100)
+    assert len(table_of(write([*study(), ["é" * 100, 1, 1.5, 2.5]]))) == 13
+    with pytest.raises(DataError, match="a cell of over 100 characters"):
+        table_of(write([*study(), ["é" * 101, 1, 1.5, 2.5]]))
 
 
 def test_a_gzip_file_too_large_to_hold_unmeasured_is_read_in_a_second_pass(tmp_path, monkeypatch):

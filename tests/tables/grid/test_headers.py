@@ -68,6 +68,8 @@ def test_without_names_the_header_is_the_row_that_tells_columns_apart(second, re
         ["Units", "", "counts", "counts"],
         ["", "", "[ng/mL]", "[ng/mL]"],
         ["-", "-", "10^9/L", "-"],
+        ["", "-", "", ""],
+        ["------", "--", "-----", "-----"],
         ["Sample code", "1 = case", "Interleukin 6", "C-reactive protein"],
     ],
 )
@@ -89,6 +91,17 @@ def test_a_row_of_units_or_descriptions_is_skipped(units):
 def test_a_first_sample_without_values_is_no_row_of_units(first, labels):
     with pytest.raises(DataError, match="row 2, column 'a'"):
         rows_of(table_of(delimited([NAMES, first, *ROWS]), labels=labels), labels=labels)
+
+
+def test_a_first_sample_of_dashes_stays_where_others_have_them_too():
+    rows = [NAMES[1:], ["-", "-", "-"], *(["+-"[row[1]], *row[2:]] for row in ROWS)]
+    assert len(table_of(delimited(rows), labels=())) == len(ROWS) + 1
+
+
+@pytest.mark.parametrize("move", [lambda row: [None, *row], lambda row: [*row[1:], *row[:1]]])
+def test_the_rows_labels_need_not_be_in_the_first_column(move):
+    table = table_of(xlsx([move(row) for row in olink()[2:]]), labels=("Assay",))
+    assert rows_of(table, labels=("Assay",)) == [[row[0], *row[2:]] for row in ROWS]
 
 
 def test_names_may_be_spread_over_two_rows():

@@ -37,7 +37,14 @@ def test_a_limit_below_the_header_and_subtotals_are_skipped():
 
 
 def test_a_reference_range_is_no_sample():
-    assert rows_of(table_of(delimited([NAMES, ["Reference range", "", "<35", "0-5"], *ROWS]))) == ROWS
+    assert (
+        rows_of(table_of(delimited([NAMES, ["Reference range", "", "<35", "0-5"], *ROWS]))) == ROWS
+    )
+
+
+def test_the_label_may_be_in_a_last_column_of_ids():
+    rows = [row[::-1] for row in (NAMES, *ROWS, summary("Mean"), summary("SD"))]
+    assert rows_of(table_of(delimited(rows))) == ROWS
 
 
 def test_the_foot_of_a_long_file_is_seen():
