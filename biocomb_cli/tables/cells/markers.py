@@ -16,7 +16,13 @@ from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, Cells
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.decimal_mark import decide_marks
 from biocomb_cli.tables.cells.parsing import UNKNOWN, Parsed, parse_column, parse_columns
-from biocomb_cli.tables.cells.spelling import BRACKETS, PERCENT, Vocabulary, normal_form, read_number
+from biocomb_cli.tables.cells.spelling import (
+    BRACKETS,
+    PERCENT,
+    Vocabulary,
+    normal_form,
+    read_number,
+)
 from biocomb_cli.tables.column import SAS_ZERO
 from biocomb_cli.tables.table import Table, cell_error
 from biocomb_cli.text import count, listing, quote

@@ -60,7 +60,8 @@ class Parquet:
         positions = request.locate(header, name)
         rows = sum(part.rows for part in self._parts)
         labels = labelling(len(header), positions, request.numeric(positions)) if summaries else []
-        labels = [at for at in labels if rows <= _SMALL and header.count(header[at]) == 1]
+        labels = [at for at in labels if rows <= _SMALL or at in positions.values()]
+        labels = [at for at in labels if header.count(header[at]) == 1]
         wanted = list(dict.fromkeys(header[at] for at in (*positions.values(), *labels)))
         if (
             max(sum(part.stored for part in self._parts), 8 * rows * len(wanted))

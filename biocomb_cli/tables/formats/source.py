@@ -3,11 +3,13 @@
 import gzip
 import hashlib
 import io
+import os
 import re
 import sys
 import tempfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -83,6 +85,9 @@ def too_large(name: str) -> DataError:
 def _from_stdin() -> bytes:
     if sys.stdin is None or sys.stdin.isatty():
         raise DataError("DATA is -, but nothing is piped in. Pipe a file in, or give its path.")
+    with suppress(OSError):  # a pipe has no size, but a redirected file has
+        if os.fstat(sys.stdin.fileno()).st_size > limits.DATA_BYTES:
+            raise too_large("stdin")
     return _read_within_limit(sys.stdin.buffer, "stdin")
 
 
@@ -143,13 +148,15 @@ def _unzipped(stored: bytes, name: str) -> bytes:
     """A large content is first only measured, so that refusing it takes no memory."""
     packed, held, size = io.BytesIO(stored), io.BytesIO(), 0
     stream = gzip.GzipFile(fileobj=packed)
-    declared = int.from_bytes(stored[-4:], "little")  # modulo 2 ** 32, and chance in a cut-off file
+    declared = int.from_bytes(stored[-4:], "little")  # of the last member, modulo 2 ** 32
     while chunk := stream.read(_STEP):
         size += len(chunk)
         if size <= _HELD:
             held.write(chunk)
-        projected = size * len(stored) / packed.tell() / limits.DATA_BYTES if size > _HELD else 0
-        if size > limits.DATA_BYTES or projected > (0.5 if declared > limits.DATA_BYTES else 1.1):
+        # The ratio so far projects the whole, which counts for more if the file's end bears it out.
+        projected = size * len(stored) / packed.tell()
+        allowance = 0.5 if declared > limits.DATA_BYTES else 2 if declared >= size else 1
+        if size > limits.DATA_BYTES or (size > _HELD and projected > allowance * limits.DATA_BYTES):
             raise too_large(name)
     if size <= _HELD:
         return held.getvalue()
