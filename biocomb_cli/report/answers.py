@@ -47,6 +47,8 @@ def _cutoff(model: Model) -> str:
 def _basis(result: Assessment) -> str:
     account = result.test_data or result.data
     people = f"{count(account.cases, 'case')} and {count(account.controls, 'control')}"
+    if result.is_given:
+        return f"These figures are from {people}, to whom nothing was fitted."
     if result.headline.name == "train" or result.tested_on_training:
         return f"These are training figures, from {people}."
     if result.headline.name == "test":
@@ -60,9 +62,9 @@ def _cautions(result: Assessment) -> Iterator[str]:
         if not outcome.met:
             yield f"The requirement {outcome.requirement.text} is not met."
     yield from (warning.message for warning in result.warnings)
-    if result.headline.name == "train":
+    if result.headline.name == "train" and not result.is_given:
         yield "Training figures are optimistic: expect less on new subjects."
-    elif result.headline.name == "cv":
+    elif result.headline.name == "cv" and not result.is_given:
         yield "All subjects come from one study. Test the score on others before relying on it."
     if not result.model.precision.prevalence:
         yield (

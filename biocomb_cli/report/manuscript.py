@@ -72,7 +72,9 @@ def _threshold(result: Assessment) -> str:
 
 
 def _validation(result: Assessment) -> Iterator[str]:
-    if any(sample.name == "cv" for sample in result.samples):
+    if result.is_given:
+        yield "Nothing was fitted to these subjects."
+    elif any(sample.name == "cv" for sample in result.samples):
         failed, scheme = result.failed_refits, wording.validation_in_words(result.plan)
         failures = f"; {count(failed, 'refit')} failed and did not count" if failed else ""
         steps = [
@@ -88,6 +90,8 @@ def _validation(result: Assessment) -> Iterator[str]:
         )
     if result.test_data:
         yield f"The model was then applied unchanged to a test set of {_people(result.test_data)}."
+    if result.is_given:
+        return
     if result.tested_on_training:
         yield "Those are the rows that it was fitted on, so their figures are optimistic."
     elif result.headline.name == "train":

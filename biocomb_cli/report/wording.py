@@ -122,10 +122,8 @@ def validation_in_words(plan: Plan) -> str:
 
 def metric_table(result: Assessment, without: Collection[str] = ()) -> Table:
     """The performance table, with the held-out figures first."""
-    samples = result.samples[::-1]
-    header = [
-        sample_title(s.name, result.plan) + " (optimistic)" * (s.name == "train") for s in samples
-    ]
+    samples, caveat = result.samples[::-1], "" if result.is_given else " (optimistic)"
+    header = [sample_title(s.name, result.plan) + caveat * (s.name == "train") for s in samples]
     rows = [
         [metric_label(name, result.targets), *(with_interval(s.metrics.get(name)) for s in samples)]
         for name in _METRIC_ORDER
@@ -203,6 +201,8 @@ def notes(result: Assessment) -> Iterator[str]:
         yield f"PPV and NPV use the sample's prevalence ({share}); metrics.prevalence is not set."
     yield f"The pAUC is over {area}; the largest possible is {area.largest_area:g}."
     if trained := result.trained:
+        if result.is_given:
+            yield "Nothing was fitted to these subjects, so the training figures are a true test."
         if (objective := trained.solution.objective) is not None:
             name = result.model.fitted_method.objective_name
             yield f"Objective reached in training: {name} = {objective:.5g}."

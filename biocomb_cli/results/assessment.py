@@ -159,6 +159,14 @@ class Assessment(Run):
             yield from self.panel.notices()
 
     @property
+    def is_given(self) -> bool:
+        """Whether the whole rule came from elsewhere, so that the `train` rows are a true test."""
+        model, steps = self.model, self.model.scorer.preprocessor
+        as_written = all((t.center, t.scale, t.clip_lower) == (0, 1, None) for t in steps.terms)
+        learned = model.zones or model.risk or steps.adjustment or any(self.data.imputed.values())
+        return self.targets.rule.kind == "value" and as_written and not learned
+
+    @property
     def tested_on_training(self) -> bool:
         return any(notice.code == "evaluated_on_training" for notice in self.notices)
 
