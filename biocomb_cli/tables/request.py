@@ -111,10 +111,12 @@ class Request:
         hint = " If they look wrong, set data.header_row, data.delimiter or data.encoding."
         if set(self.required) <= set(numbered([""] * len(header))):
             hint = " If the file has no row of names, set data.header_row to none."
+        if some_found:
+            nameless = not header[0].strip()
+            hint = " The first has no name; if it holds the ids, call it column_1." * nameless
         shown = listing(filter(None, header), 30)
         return (
-            f"{source}: {faults[0] if len(faults) == 1 else lines}\nThe columns are {shown}."
-            f"{'' if some_found else hint}"
+            f"{source}: {faults[0] if len(faults) == 1 else lines}\nThe columns are {shown}.{hint}"
         )
 
 

@@ -40,6 +40,8 @@ def test_samples_in_columns(write, rows):
 def test_the_corner_may_have_no_name(data):
     labels = ("column_1", "y")
     assert rows_of(table_of(data, labels=labels, transposed=True), labels=labels) == ROWS
+    with pytest.raises(DataError, match="if it holds the ids, call it column_1"):
+        table_of(data, transposed=True)
 
 
 @pytest.mark.parametrize("rows", [TURNED, study(), [row[2:] for row in study()]])
