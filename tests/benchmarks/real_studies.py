@@ -37,8 +37,9 @@ def biocomb(method, training, is_case, test, panel=None):
 
 def standardized(training, test):
     """Both as arrays, with the training medians for missing cells."""
-    medians = training.median()
-    training, test = training.fillna(medians).to_numpy(float), test.fillna(medians).to_numpy(float)
+    parts = training.to_numpy(float), test.to_numpy(float)
+    medians = np.nanmedian(parts[0], axis=0)
+    training, test = (np.where(np.isnan(part), medians, part) for part in parts)
     means, spreads = training.mean(axis=0), training.std(axis=0, ddof=1)
     spreads[spreads == 0] = 1
     return (training - means) / spreads, (test - means) / spreads

@@ -25,10 +25,11 @@ _LEAST_PENALTY = 0.03
 _STEP = 10 ** (1 / 3)  # between neighbouring penalties
 _PATIENCE = 2  # penalties tried beyond the best
 _TOLERANCE = 1e-3  # in the loss
+_EVEN_PART = 0.3  # of every prior, since a marker that says nothing alone may correct another
 _BEND_FACTORS = (0.25, 1.0, 4.0)  # on the prior variance of the bends
 # A fit whose held-out loss is higher by this much gets 1/e of the weight. It is well above 1
 # because the markers' strengths have seen the held-out rows, which flatters the uneven priors.
-_TEMPERATURE = 10.0
+_TEMPERATURE = 5.0
 
 
 @dataclass(frozen=True)
@@ -130,14 +131,15 @@ def _priors(
 ) -> Iterator[tuple[Floats, list[tuple[float, float]]]]:
     """Each term's share, and pairs of factors for lines and bends that keep the total variance.
 
-    A marker's share goes with a power of its strength. The highest power grows with the number of
-    markers, since a real one must stand out from more that are strong by chance.
+    Most of a marker's share goes with a power of its strength. The highest power grows with the
+    number of markers, since a real one must stand out from more that are strong by chance.
     """
     count, sizes = len(problem.names), np.einsum("ij,ij->i", terms, terms)
     strengths = _strengths(problem, terms, owners) + 1e-9
     bend_factors = _BEND_FACTORS if len(terms) > count else (1.0,)
     for power in (0.0, 1.0, max(2.0, math.log(count) / 2)) if count > 1 else (0.0,):
-        shares = np.maximum((strengths / strengths.max()) ** power, 1e-12)[owners]
+        earned = (strengths / strengths.max()) ** power
+        shares = (_EVEN_PART + (1 - _EVEN_PART) * earned / earned.mean())[owners]
         lines, bends = shares[:count] @ sizes[:count], shares[count:] @ sizes[count:]
         scales = {factor: float(sizes.sum() / (lines + factor * bends)) for factor in bend_factors}
         yield shares, [(scale, scale * factor) for factor, scale in scales.items()]

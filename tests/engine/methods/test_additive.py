@@ -100,7 +100,8 @@ def test_the_default_is_the_weighted_mean_of_its_priors_fits(count):
     strengths = np.bincount(owners, (basis.terms @ is_case) ** 2) / np.bincount(owners, squares)
     fits, losses = [], []
     for power, factor in [(power, factor) for power in (0, 1, 2) for factor in (0.25, 1, 4)]:
-        variances = strengths[owners] ** power * np.where(np.arange(len(owners)) < count, 1, factor)
+        shares = 0.3 + 0.7 * strengths**power / np.mean(strengths**power)
+        variances = shares[owners] * np.where(np.arange(len(owners)) < count, 1, factor)
         columns = basis.terms.T * np.sqrt(variances * squares.sum() / (variances @ squares))
         peer = LogisticRegression(C=1 / penalty, solver="newton-cholesky", tol=1e-8)
         log_odds = peer.fit(columns, is_case).decision_function(columns)
@@ -111,7 +112,7 @@ def test_the_default_is_the_weighted_mean_of_its_priors_fits(count):
         held_out = log_odds + leverage * (chance - is_case) / (1 - leverage * weights)
         fits.append(log_odds)
         losses.append(log_loss(held_out, is_case))
-    expected = np.average(fits, axis=0, weights=np.exp(-np.array(losses) / 10))
+    expected = np.average(fits, axis=0, weights=np.exp(-np.array(losses) / 5))
     scores = solution.intercept + points(solution, problem.markers).sum(axis=0)
     np.testing.assert_allclose(scores, expected, atol=0.02)
 

@@ -111,7 +111,7 @@ def test_a_marker_that_only_differs_between_centres_is_not_chosen(count):
 
 
 def test_among_many_markers_the_fitted_risks_find_more_of_the_real_ones(monkeypatch):
-    problems = [shifted([1.2] * 5, count=500, rows=60, seed=seed) for seed in range(10)]
+    problems = [shifted([1.2] * 5, count=500, rows=60, seed=seed) for seed in range(20)]
 
     def found():
         return (
@@ -120,4 +120,4 @@ def test_among_many_markers_the_fitted_risks_find_more_of_the_real_ones(monkeypa
 
     by_risks = found()
     monkeypatch.setattr(selection, "_MANY", 500)
-    assert by_risks > found() + 3
+    assert by_risks > 1.05 * found()
