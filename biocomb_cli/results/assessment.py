@@ -164,7 +164,8 @@ class Assessment(Run):
         model, steps = self.model, self.model.scorer.preprocessor
         as_written = all((t.center, t.scale, t.clip_lower) == (0, 1, None) for t in steps.terms)
         learned = model.zones or model.risk or steps.adjustment or any(self.data.imputed.values())
-        return self.targets.rule.kind == "value" and as_written and not learned
+        given = self.trained and self.targets.rule.kind == "value"
+        return bool(given and as_written and not learned)
 
     @property
     def tested_on_training(self) -> bool:

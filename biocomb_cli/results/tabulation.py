@@ -7,7 +7,7 @@ import numpy as np
 
 from biocomb_cli.engine.measures.centers import adjusted_roc
 from biocomb_cli.engine.measures.rates import COUNTS, RATIOS
-from biocomb_cli.engine.methods.npi.findings import Bounds, bounding_curves
+from biocomb_cli.engine.methods.npi.findings import Bounds, bounding_curves, subsets_in_order
 from biocomb_cli.engine.problem import Columns
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.columns import as_columns, stacked
@@ -52,7 +52,11 @@ def _of_model(result: Assessment) -> dict[str, Columns]:
     tables |= evidence_tables(result.evidence)
     if result.bounds:
         tables |= _of_bounds(result.bounds, result.bounded)
-    return tables | dict(result.trained.solution.tables if result.trained else {})
+    tables |= result.trained.solution.tables if result.trained else {}
+    if subsets := tables.get("npi_subsets"):
+        names, order = result.model.scorer.preprocessor.names, result.model.term_order
+        tables["npi_subsets"] = subsets_in_order(subsets, names, order)
+    return tables
 
 
 def _cutoff_row(cutoff: Cutoff, confidence: float | None) -> dict[str, Any]:

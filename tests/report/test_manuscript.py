@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from biocomb_cli import compare, evaluate, fit
+from biocomb_cli.report.answers import Answers
 from biocomb_cli.report.manuscript import methods_paragraph
+from biocomb_cli.report.wording import metric_table
 from tests.samples import PIMA_TEST, pima, pima_config
 
 LIMITED = {"limits": {"glu": {"lower": 80}}}
@@ -67,3 +69,11 @@ def test_a_comparison_states_each_entrys_own_scaling():
     paragraph = methods_paragraph(result.findings)
     assert "For fixed, the markers (glu) were left unscaled" in paragraph
     assert "For logistic, the markers (glu) were standardised" in paragraph
+
+
+@pytest.mark.parametrize(("steps", "optimistic"), [({}, False), ({"clip": 0.05}, True)])
+def test_a_published_rule_is_not_called_optimistic(steps, optimistic):
+    method = {"name": "fixed", "coefficients": {"glu": 1}}
+    result = fit(pima_config(method, ["glu"], threshold={"value": 125}, preprocess=steps)).findings
+    for words in (methods_paragraph(result), metric_table(result), Answers.of(result)):
+        assert ("optimistic" in str(words)) == optimistic

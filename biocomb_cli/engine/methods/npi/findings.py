@@ -1,6 +1,6 @@
 """What a score with NPI bounds reports beyond its metrics: tables, warnings and words."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -10,6 +10,7 @@ from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.engine.data import Dataset
 from biocomb_cli.engine.measures.bounds import indication, staircase, three_aucs
 from biocomb_cli.engine.measures.performance import Sample
+from biocomb_cli.engine.problem import Columns
 from biocomb_cli.engine.terms.boxes import best_case, worst_case
 from biocomb_cli.engine.terms.preprocess import Preprocessor
 from biocomb_cli.engine.terms.score import Scorer
@@ -190,3 +191,17 @@ def bounding_curves(sample: Sample) -> dict[str, tuple[Floats, Floats, Floats]]:
         name: staircase(*arrange(*sample.scores.interval, sample.is_case))
         for name, arrange in (("lower", worst_case), ("upper", best_case))
     }
+
+
+def subsets_in_order(table: Columns, names: Sequence[str], order: Sequence[int]) -> Columns:
+    """`npi_subsets.csv`, whose weights follow `names`, with the markers in another order."""
+    titles = list(table)
+    first = titles.index("objective") + 1
+    weights = [titles[first + place] for place in order]
+    rows = zip(*(table[title] for title in weights), strict=True)
+    labels = [
+        " + ".join(names[place] for place, x in zip(order, row, strict=True) if x is not None)
+        for row in rows
+    ]
+    titles[first : first + len(names)] = weights
+    return {title: labels if title == "markers" else table[title] for title in titles}
