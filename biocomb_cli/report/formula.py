@@ -62,14 +62,21 @@ def steps_in_words(result: Assessment) -> Iterator[str]:
     stand_ins = model.scorer.preprocessor.stand_ins
     columns = [stand_ins[name] for name in dict.fromkeys(c for t in terms for c in t.sources)]
     yield from _censored_cells(model, [m for m in columns if (m.lower, m.upper) != (None, None)])
-    for term in terms:
-        if formula := term.formula:
-            yield f"{term.name} = {f' {_SIGNS[formula.operation]} '.join(formula.sources)}."
+    yield from (_derived(term) for term in terms if term.formula)
     yield from _missing_cells(model, terms, digits)
     if printed:
         yield from _labels([column for column in columns if column.levels], terms)
         yield from _clips(terms, digits)
     yield from _adjustment(result)
+
+
+def _derived(term: Term) -> str:
+    """It has a median of its own, and never takes those of its sources."""
+    assert term.formula is not None
+    (first, second), operation = term.formula.sources, term.formula.operation
+    rule = f"{term.name} = {first} {_SIGNS[operation]} {second}."
+    zero = f", or if {second} is 0" * (operation == "ratio")
+    return rule + f" It is itself missing if either is{zero}." * (term.median is not None)
 
 
 def _censored_cells(model: Model, columns: Sequence[Measurement]) -> Iterator[str]:

@@ -31,7 +31,11 @@ class Screen:
 
     def value(self, name, row):
         if made := re.search(rf"^{name} = (\w+) / (\w+)\.", self.text, re.M):
-            value = Fraction(str(row[made[1]])) / Fraction(str(row[made[2]]))
+            top, bottom = row[made[1]], row[made[2]]
+            if "itself missing if either is, or if" in self.text and (pd.isna(top) or not bottom):
+                value = Fraction(self.listed("A missing")[name])
+            else:
+                value = Fraction(str(top)) / Fraction(str(bottom))
         else:
             value = Fraction(
                 self.listed("A missing")[name] if pd.isna(row[name]) else str(row[name])
@@ -92,6 +96,12 @@ RULES = {
         ["crp", "b", "sex", "r"],
         {"name": "additive", "curves": False},
         {"categories": ["sex"], "derived": {"r": {"ratio": ["na", "ph"]}}},
+        {},
+    ),
+    "a ratio with gaps": (
+        ["gap", "a", "r"],
+        "logistic",
+        {"derived": {"r": {"ratio": ["gap", "b"]}}, "missing": "median"},
         {},
     ),
     "adjusted": (
