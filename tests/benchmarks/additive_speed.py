@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,21 +15,31 @@ from biocomb_cli import fit
 from tests import samples
 from tests.benchmarks.timing import (
     COMMAND,
+    clock_name,
     duration,
+    now,
     print_table,
     process,
     side_by_side,
+    skip,
     verdict,
 )
 
 # Prints the median seconds of a cross-validated lasso with glmnet's defaults, after a first run.
 GLMNET = """
 suppressPackageStartupMessages(library(glmnet))
-study <- read.csv(commandArgs(trailingOnly = TRUE))
+arguments <- commandArgs(trailingOnly = TRUE)
+study <- read.csv(arguments[1])
 markers <- as.matrix(study[names(study) != "outcome"])
 set.seed(0)
-times <- replicate(8, system.time(cv.glmnet(markers, study$outcome, family = "binomial"))[[3]])
-cat(median(times[-1]))
+times <- replicate(8, system.time(cv.glmnet(markers, study$outcome, family = "binomial")))[, -1]
+cat(median(if (arguments[2] == "cpu") times[1, ] + times[2, ] else times[3, ]))
+"""
+# A small process starts the command, because a child's peak counts its parent's memory too.
+PEAK_MEMORY = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
@@ -53,19 +62,15 @@ def glmnet_row(folder, name, target):
     config = samples.config(study.columns.drop("outcome"), "additive")
     [ours] = side_by_side(lambda: fit(config, study))
     (folder / "glmnet.R").write_text(GLMNET)
-    theirs = float(process("Rscript", folder / "glmnet.R", folder / "study.csv")())
+    theirs = float(process("Rscript", folder / "glmnet.R", folder / "study.csv", clock_name())())
     figures = duration(ours), duration(theirs), f"{theirs / ours:.3g}×", f"{target}×"
     return [f"`{name}`", *figures, verdict(theirs >= target * ours)]
 
 
 def command_cost(*arguments):
     """The seconds that a command takes, and the GB that its largest process holds at the most."""
-    began, child = time.perf_counter(), subprocess.Popen([*COMMAND, *map(str, arguments)])
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(status, child.args)
-    bytes_each = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - began, usage.ru_maxrss * bytes_each / 1e9
+    began, peak = now(), process(sys.executable, "-c", PEAK_MEMORY, *COMMAND, *arguments)()
+    return now() - began, int(peak.split()[-1]) * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def command_row(folder, title, study, sections, seconds, gigabytes=None):
@@ -80,27 +85,33 @@ def command_row(folder, title, study, sections, seconds, gigabytes=None):
     return [title, duration(taken), f"{held:.2f} GB", most, verdict(met)]
 
 
-def command_rows(folder, has_studies):
+def command_rows(folder):
     bare = {key: samples.config([])[key] for key in ("metrics", "validation", "output")}
     yield command_row(folder, "100 × 20,000, one fit", simulated_study(100, 20_000), bare, 5, 1)
     yield command_row(folder, "A million × 10, one fit", simulated_study(10**6, 10), bare, 60, 2)
-    if has_studies:
-        title = "`covid_olink`, `panel.size: auto`, validated, with the report"
+    title = "`covid_olink`, `panel.size: auto`, validated, with the report"
+    if os.environ.get("BIOCOMB_REFERENCE_DATA"):
         yield command_row(folder, title, real_study("covid_olink"), {"panel": {"size": "auto"}}, 20)
+    else:
+        yield [title, "", "", "", "skipped: needs BIOCOMB_REFERENCE_DATA"]
+
+
+def beside_glmnet(folder):
+    title, probe = "`additive` beside glmnet", ["Rscript", "-e", "library(glmnet)"]
+    if not os.environ.get("BIOCOMB_REFERENCE_DATA"):
+        return skip(title, "needs BIOCOMB_REFERENCE_DATA")
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        return skip(title, "needs r-cran-glmnet")
+    rows = (glmnet_row(folder, *each) for each in (("ovarian", 3), ("covid_olink", 1)))
+    return print_table(title, ["Study", "`fit`", "`cv.glmnet`", "Ratio", "Target", ""], rows)
 
 
 def main():
-    has_studies = bool(os.environ.get("BIOCOMB_REFERENCE_DATA"))
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        rows = [["needs r-cran-glmnet and BIOCOMB_REFERENCE_DATA", *[""] * 4, verdict(False)]]
-        if has_studies and shutil.which("Rscript"):
-            rows = (glmnet_row(folder, *each) for each in (("ovarian", 3), ("covid_olink", 1)))
-        header = ["Study", "`fit`", "`cv.glmnet`", "Ratio", "Target", ""]
-        quicker = print_table("`additive` beside glmnet", header, rows)
-        header = ["Job", "Time", "Memory", "At most", ""]
-        rows = command_rows(folder, has_studies)
-        return print_table("`additive`, whole commands", header, rows) and quicker
+        quicker, header = beside_glmnet(Path(name)), ["Job", "Time", "Memory", "At most", ""]
+        return (
+            print_table("`additive`, whole commands", header, command_rows(Path(name))) and quicker
+        )
 
 
 if __name__ == "__main__":
