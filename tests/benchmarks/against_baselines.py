@@ -60,7 +60,7 @@ def row(job, baseline, target, measured, higher=False):
 
 
 def public_fit(frame, method, runs=15):
-    """The median time of `fit` on a frame, without validation or bootstrap, and its `fit` object."""
+    """The median time of `fit` without validation or bootstrap, and the summary's `fit`."""
     data = {"center": "center"} if "center" in frame else {}
     config = samples.config(frame.columns.drop(["outcome", *data]), method, data)
     [time_taken] = side_by_side(lambda: fit(config, frame).summary, runs=runs)

@@ -1,16 +1,37 @@
 """The speed benchmarks, each as a Markdown table. The exit code is 1 if a target is missed."""
 
 import os
+import tempfile
+from pathlib import Path
 
-from tests.benchmarks import against_baselines, against_release, commands, scaling, timing
+from tests.benchmarks import (
+    additive_speed,
+    against_baselines,
+    against_release,
+    commands,
+    reading,
+    scaling,
+    timing,
+)
+
+
+def long_and_wide():
+    print("\n## Long and wide files\n", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        reading.long_file(Path(folder))
+        reading.wide_file(Path(folder))
+    return True
+
 
 SECTIONS = {
     "release": against_release.main,
     "baselines": against_baselines.main,
+    "additive": additive_speed.main,
     "fits": scaling.fits,
     "growth": scaling.growth,
     "startup": commands.start_up,
     "commands": commands.whole_commands,
+    "layouts": long_and_wide,
 }
 
 

@@ -72,7 +72,7 @@ def cell_rows(cells, effort, judged):
     ):
         errors = tpr.errors_above(cell.tpr, 0.1, cell.tpr_sd)
         fpr_errors = -fpr.errors_above(cell.fpr, 0.1, cell.fpr_sd)
-        judged.append((cell.Index, tpr.value, errors, fpr_errors))
+        judged.append((cell.Index, tpr.value, fpr.value, errors, fpr_errors))
         paper = (
             ["", "", ""] if np.isnan(cell.tpr) else [cell.tpr, f"{errors:+.1f}", standing(errors)]
         )
@@ -90,23 +90,25 @@ def summary_rows(cells):
     }
     for title, members in groups.items():
         group = cells[members & cells["tpr"].notna()]
-        gain = group["ours"] - group["tpr"]
-        means = f"{group['ours'].mean():.1f}", f"{group['tpr'].mean():.1f}"
+        gain = group["our_tpr"] - group["tpr"]
+        means = f"{group['our_tpr'].mean():.1f}", f"{group['tpr'].mean():.1f}"
         span, higher = f"{gain.min():+.1f} to {gain.max():+.1f}", sum(group["fpr_errors"] < -3)
-        yield [title, *tally(group["errors"]), *means, span, str(higher)]
+        yield [title, *tally(group["tpr_errors"]), *means, span, str(higher)]
 
 
-def remedy_rows(cells, effort):
-    """The paper's own search must be level with the paper wherever the default is worse."""
+def remedy_rows(cells, effort, rate):
+    """Where the default is worse, the paper's own search or the guarded bandwidth must not be."""
 
     def remedies(target):
         return MaxTpr(fpr=target, search="local"), MaxTpr(fpr=target, bandwidth_exponent="auto")
 
-    for cell, means in simulate(cells, effort, remedies, share=0.5):
-        tprs = means[:, 0]
-        errors = [tpr.errors_above(cell.tpr, 0.1, cell.tpr_sd) for tpr in tprs]
-        figures = [f"{tpr:.2f} ({each:+.1f})" for tpr, each in zip(tprs, errors, strict=True)]
-        yield [*name(cell), str(cell.tpr), f"{cell.ours:.2f}", *figures, verdict(errors[0] >= -3)]
+    place, sign = (0, 1) if rate == "tpr" else (1, -1)
+    for cell, means in simulate(cells, effort, remedies, share=0.25):
+        theirs, sd, ours = (getattr(cell, key) for key in (rate, f"{rate}_sd", f"our_{rate}"))
+        found = [(mean, sign * mean.errors_above(theirs, 0.1, sd)) for mean in means[:, place]]
+        figures = [f"{mean:.2f} ({standing(errors)})" for mean, errors in found]
+        met = max(errors for _, errors in found) >= -3
+        yield [*name(cell), str(theirs), f"{ours:.2f}", *figures, verdict(met)]
 
 
 def units_and_searches(seed):
@@ -146,14 +148,14 @@ def main(effort):
         cells = cells[(cells["table"] < 4) | (place % 3 == 0)]
     header = [*CELL, "TPR", "Paper", "SEs", "", "Logistic", "Paper", "True FPR", "Paper"]
     print_table("maxtpr: Tables 1, 2 and 4 to 9, in %", header, cell_rows(cells, effort, judged))
-    found = pd.DataFrame(judged, columns=["cell", "ours", "errors", "fpr_errors"])
+    found = pd.DataFrame(judged, columns=["cell", "our_tpr", "our_fpr", "tpr_errors", "fpr_errors"])
     cells = cells.join(found.set_index("cell"))
     header = ["Tables", *TALLY, "Mean TPR", "Paper's", "Differences", "FPR worse"]
     print_table("maxtpr: summary", header, summary_rows(cells))
-    header = [*CELL, "Paper", "Default", "`search: local` (SEs)", "Exponent `auto` (SEs)", ""]
-    met = print_table(
-        "maxtpr: the cells that are worse", header, remedy_rows(cells[cells["errors"] < -3], effort)
-    )
+    header, met = [*CELL, "Paper", "Default", "`search: local`", "Exponent `auto`", ""], True
+    for rate in ("tpr", "fpr"):
+        rows = remedy_rows(cells[cells[f"{rate}_errors"] < -3], effort, rate)
+        met &= print_table(f"maxtpr: the cells whose {rate.upper()} is worse", header, rows)
     titles = "As measured, as in the paper", "Standardised"
     rows = (
         [title, *(f"{mean:.2f}" for mean in means)]

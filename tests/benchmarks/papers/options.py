@@ -23,7 +23,7 @@ FLOORS = {
 def bandwidth_rows(effort):
     for design, (rows, fpr, floor) in FLOORS.items():
         methods = Logistic(), MaxTpr(fpr=fpr), MaxTpr(fpr=fpr, bandwidth_exponent="auto")
-        means = effort.means(rates, design, "", [(rows, fpr, m) for m in methods], share=0.5)[:, 0]
+        means = effort.means(rates, design, "", [(rows, fpr, m) for m in methods], share=0.25)[:, 0]
         logistic, plain, auto = (mean.value for mean in means)
         met = min(plain, auto) >= floor if floor else auto >= logistic - 1.2
         figures = *(f"{mean:.2f}" for mean in means), f"{floor or logistic - 1.2:.1f}"
