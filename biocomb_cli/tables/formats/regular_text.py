@@ -103,7 +103,7 @@ def _ends_in_data(
     content = text.content
     ending = b"\n" if content.find(b"\n", begin, end) >= 0 else b"\r"
     for _ in range(TAIL_ROWS if len(shape.header) < _WIDE else _WIDE_TAIL_ROWS):
-        end = max(content.rfind(ending, begin, end), begin - 1)
+        end = max(content.rfind(ending, begin, max(end, begin)), begin - 1)
     try:
         tail = [cells for _, cells in text.rows(delimiter, end + 1) if cells]
     except DataError:  # the tail may begin inside a quoted cell

@@ -66,4 +66,4 @@ def test_fitting_a_csv_file_leaves_pandas_and_matplotlib_unloaded():
         "print(sorted({'pandas', 'matplotlib', 'scipy.optimize'} & set(sys.modules)))"
     )
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True)
-    assert printed.strip() == "['scipy.optimize']"
+    assert printed.strip() == "[]"

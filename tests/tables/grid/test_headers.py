@@ -127,6 +127,12 @@ def test_a_file_without_a_header(write, titles):
         table_of(content, *names)
 
 
+@pytest.mark.parametrize("rows", [1, 2, 3])
+def test_a_file_without_a_header_may_be_short(rows):
+    table = table_of(delimited(ROWS[:rows]), ("column_3",), (), {"header_row": "none"})
+    assert len(table) == rows
+
+
 def test_numbers_as_names_do_not_make_a_file_headerless():
     content = delimited([["sample", "y", "101.07", "233.15"], *ROWS])
     assert survey(source(content), Dialect()) == Survey()
