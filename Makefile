@@ -19,17 +19,17 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/lint-imports
 
 studies: $(VENV)/.installed-benchmark
-	$(BIN)/python -m tests.benchmarks.real_studies
+	$(BIN)/python -m tests.benchmarks.real_studies $(ARGS)
 
 honesty: $(VENV)/.installed-benchmark
 	$(BIN)/python -m tests.benchmarks.honesty
 	$(BIN)/python -m tests.benchmarks.choices
 
 reproduce: $(VENV)/.installed
-	$(BIN)/python -m tests.benchmarks.reproduce
+	$(BIN)/python -m tests.benchmarks.reproduce $(ARGS)
 
 benchmark: $(VENV)/.installed
-	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.speed $(ARGS)
 
 samples: $(VENV)/.installed
 	$(BIN)/biocomb simulate heterogeneous --n 1200 --seed 1 --out sample_data/simulated_centers.csv

@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+from biocomb_cli.config.data import Layout
 from biocomb_cli.config.loading import Config
 from biocomb_cli.engine.data import Dataset
 from biocomb_cli.engine.measures.centers import rows_by_center
 from biocomb_cli.engine.measures.performance import Precision
 from biocomb_cli.engine.measures.thresholds import choose_threshold
 from biocomb_cli.engine.targets import Rule
+from biocomb_cli.engine.terms.preprocess import Preprocessor
 from biocomb_cli.engine.terms.score import Scorer
 from biocomb_cli.engine.training.recipe import Recipe
 from biocomb_cli.engine.training.train import Trained
@@ -25,11 +27,10 @@ def build_model(
     precision: Precision,
     provenance: Mapping[str, Any],
 ) -> Model:
-    scorer, layout = trained.scorer, study.layout
-    markers = scorer.preprocessor.markers
+    scorer = trained.scorer
     return Model(
         method=recipe.method,
-        layout=layout if len(markers) == len(layout.markers) else layout.narrowed(markers),
+        layout=_as_fitted(study.layout, scorer.preprocessor),
         leaves_out_other_labels=bool(config.data.control),
         scorer=scorer,
         targets=recipe.targets,
@@ -46,6 +47,15 @@ def build_model(
         zone_rates=recipe.zones,
         calibration=trained.calibration,
         risk=recipe.risk,
+    )
+
+
+def _as_fitted(layout: Layout, preprocessor: Preprocessor) -> Layout:
+    """Without the markers that the score lacks, or levels that only rows set aside had."""
+    if len(preprocessor.markers) < len(layout.markers):
+        layout = layout.narrowed(preprocessor.markers)
+    return layout.changed(
+        levels={name: preprocessor.stand_ins[name].levels for name in layout.levels}
     )
 
 

@@ -59,3 +59,14 @@ def test_risks_and_zones_are_missing_where_the_score_is():
     assert list(found) == ["score", "decision", "risk", "zone"]
     assert found["zone"].tolist() == ["low", "intermediate", "high", "missing"]
     assert np.isnan(found["risk"]).tolist() == [False, False, False, True]
+
+
+def test_a_level_that_only_rows_set_aside_had_is_unknown():
+    frame = samples.pima().assign(kind=lambda rows: np.tile(["a", "b"], len(rows) // 2))
+    frame.loc[np.flatnonzero(frame["type"] == "No")[:12], "kind"] = [*"cdefghijklmn"]
+    threshold, data = {"fpr": 0.2, "confidence": 0.9}, {"categories": ["kind"]}
+    config = samples.pima_config("additive", ["glu", "kind"], data, threshold=threshold)
+    result = fit(config, frame)
+    fitted = {"a", "b"} | {name.removeprefix("kind=") for name in result.summary["coefficients"]}
+    unscored = result.model.predictions(frame).columns["decision"] == "missing"
+    assert unscored.any() and unscored.tolist() == (~frame["kind"].isin(fitted)).tolist()

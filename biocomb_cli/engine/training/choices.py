@@ -37,7 +37,7 @@ def choose_score(
         return _with_remark(chosen, remark) if chosen.panel else chosen
     if recipe.candidates:
         return _best_candidate(recipe, data, final, progress)
-    panel = choose_panel(recipe.panel, data) if recipe.panel else None
+    panel = choose_panel(recipe.panel, data, final) if recipe.panel else None
     fitted = estimate(recipe.on_markers(panel.markers) if panel else recipe, data, final, progress)
     return Chosen(fitted.scorer, fitted.solution, recipe, panel)
 

@@ -13,6 +13,7 @@ from biocomb_cli.engine.training.contest import contest
 from biocomb_cli.engine.training.estimation import estimate, make_problem, usable_rows
 from biocomb_cli.engine.training.recipe import PanelPlan, Recipe
 from biocomb_cli.errors import BiocombError, DataError
+from biocomb_cli.text import listing
 
 
 @dataclass(frozen=True)
@@ -47,14 +48,22 @@ def selection_order(plan: PanelPlan, data: Dataset, size: int) -> list[str]:
     if not order:
         raise DataError(
             "No marker can be added to the panel: those that are not kept, and that the budget "
-            "allows, are constant in the rows used. Check data.markers, panel.keep and the budget."
+            "allows, are constant in the rows used or add nothing to those kept. Check "
+            "data.markers, panel.keep and the budget."
         )
     return [markers[index] for index in order]
 
 
-def choose_panel(plan: PanelPlan, data: Dataset) -> Panel:
+def choose_panel(plan: PanelPlan, data: Dataset, final: bool) -> Panel:
+    """A budget may leave it smaller than its size, and so may a resample."""
     assert plan.size, "the size is settled first"
-    return Panel.of(plan, selection_order(plan, data, plan.size))
+    added = selection_order(plan, data, plan.size)
+    if final and plan.budget is None and len(added) < plan.size:
+        raise DataError(
+            f"panel.size is {plan.size}, but only {listing(added)} can be chosen: the other markers "
+            "are constant in the rows used, or exact combinations of those in the panel. Lower it."
+        )
+    return Panel.of(plan, added)
 
 
 def panels_up_to(plan: PanelPlan, data: Dataset) -> list[Panel]:

@@ -85,7 +85,8 @@ def check_trainable(recipe: Recipe, data: Dataset) -> StandIns:
     data = rows_to_fit(recipe, data, True)[0]
     recipe = recipe.candidates[0].recipe if recipe.candidates else recipe
     if plan := recipe.panel:
-        recipe = recipe.on_markers(choose_panel(replace(plan, size=plan.size or 1), data).markers)
+        panel = choose_panel(replace(plan, size=plan.size or 1), data, final=True)
+        recipe = recipe.on_markers(panel.markers)
     pose(recipe, data, final=True)
     return learn_stand_ins(cells, steps.limits, steps.censored, steps.impute)
 

@@ -98,3 +98,5 @@ def test_a_panel_of_constant_markers_is_an_error():
     frame = planted(0, 40, 3).assign(x1=1, x2=2)
     with pytest.raises(BiocombError, match="No marker can be added"):
         fit(panel_config(frame, {"size": 1, "keep": ["x0"]}), frame)
+    with pytest.raises(BiocombError, match="size is 2, but only 'x0' can be chosen"):
+        fit(panel_config(frame, {"size": 2}), frame)
