@@ -9,7 +9,15 @@ from biocomb_cli.config.overrides import apply_overrides
 from biocomb_cli.text import listing, suggest
 
 RESHAPING_KEYS = ("block", "transposed", "fill_down", "where", "long", "replicates")
-_LAYOUT_KEYS = ("case", "control", "id", "id_within_center", *SPELLING_KEYS, *RESHAPING_KEYS)
+_LAYOUT_KEYS = (
+    "case",
+    "control",
+    "id",
+    "id_within_center",
+    "subgroups",
+    *SPELLING_KEYS,
+    *RESHAPING_KEYS,
+)
 
 
 def reading_options(settings: Sequence[str], layout: Layout) -> tuple[Dialect, Layout]:

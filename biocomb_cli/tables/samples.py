@@ -5,18 +5,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from biocomb_cli.config.data import Dialect, Layout
-from biocomb_cli.engine.arrays import Bools
+from biocomb_cli.engine.arrays import Bools, Ints
 from biocomb_cli.engine.data import MEASURED, MISSING, Cells
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.labels import Groups
 from biocomb_cli.tables.cells.markers import read_markers
 from biocomb_cli.tables.marker_pattern import matched
 from biocomb_cli.tables.reader import Input
-from biocomb_cli.tables.reshaping import long, replicates
+from biocomb_cli.tables.reshaping import long
 from biocomb_cli.tables.reshaping.arrangement import Arrangement
+from biocomb_cli.tables.reshaping.replicates import average
 from biocomb_cli.tables.reshaping.steps import reshape
 from biocomb_cli.tables.reshaping.wanted import Wanted, read_files
 from biocomb_cli.text import quote
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """The rows behind samples that are means. They hold only the columns of numbers."""
+
+    rows: "Samples"
+    owners: Ints  # each row's sample
+    partly_censored: Bools  # for each column and sample
 
 
 @dataclass(frozen=True)
@@ -28,7 +38,7 @@ class Samples:
     decimal: str
     steps: tuple[str, ...]
     notices: tuple[Notice, ...]
-    partly_censored: Bools | None = None  # for each cell, if the rows are means of replicates
+    replicates: Replicates | None = None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -39,7 +49,7 @@ class Samples:
 
     @property
     def averaged(self) -> bool:
-        return self.partly_censored is not None
+        return self.replicates is not None
 
     def place(self, row: int, name: str) -> str:
         if not self.averaged or name not in self.cells.names or name in self.cells.levels:
@@ -55,11 +65,14 @@ class Samples:
         return DataError(f"{self.place(row, name)}: the mean of the replicates{shown} {problem}")
 
     def narrowed(self, layout: Layout) -> "Samples":
-        partly, kept = self.partly_censored, set(layout.columns)
-        if partly is not None:
-            partly = partly[[name in kept for name in self.cells.names]]
-        cells = self.cells.only(layout.columns)
-        return replace(self, layout=layout, cells=cells, partly_censored=partly)
+        wanted, behind = set(layout.columns), self.replicates
+        if behind:
+            kept = [name in wanted for name in behind.rows.cells.names]
+            behind = Replicates(
+                behind.rows.narrowed(layout), behind.owners, behind.partly_censored[kept]
+            )
+        cells = self.cells.only(tuple(name for name in self.cells.names if name in wanted))
+        return replace(self, layout=layout, cells=cells, replicates=behind)
 
     def refuse_repeats(self, among: Bools | bool = True) -> None:
         """A long file may hold a sample's marker twice only if the two are to be averaged."""
@@ -68,11 +81,9 @@ class Samples:
 
     def refuse_partly_censored(self, among: Bools) -> None:
         """Such a mean is neither exact nor beyond a limit, and NPI needs one or the other."""
-        if self.partly_censored is not None and len(
-            at := np.argwhere(self.partly_censored & among)
-        ):
+        if (behind := self.replicates) and len(at := np.argwhere(behind.partly_censored & among)):
             raise DataError(
-                f"{self.place(int(at[0, 1]), self.cells.names[at[0, 0]])}: only some of the "
+                f"{self.place(int(at[0, 1]), behind.rows.cells.names[at[0, 0]])}: only some of the "
                 "replicates are censored, so npi cannot bound their mean. Use another method, or "
                 "data.replicates: separate."
             )
@@ -98,7 +109,7 @@ def _averaged(samples: Samples, wanted: Wanted) -> Samples:
     unshared = set(samples.cells.names) - set(layout.subgroups)
     unshared |= {layout.long.sample} if layout.long else set()
     labels = [name for name in wanted.names if name in table and name not in unshared]
-    means = replicates.average(table, samples.cells, labels, layout)
+    means = average(table, samples.cells, labels, layout)
     samples = replace(samples, layout=layout.changed(replicate_limits=means.limits))
     if len(means.table) == len(table):
         return samples
@@ -112,7 +123,7 @@ def _averaged(samples: Samples, wanted: Wanted) -> Samples:
         samples,
         table=means.table,
         cells=means.cells,
-        partly_censored=means.partly_censored,
+        replicates=Replicates(samples, means.owners, means.partly_censored),
         steps=(*samples.steps, means.step),
         notices=(*samples.notices, *means.notices),
     )
@@ -151,11 +162,7 @@ def _with_labels(samples: Samples) -> Samples:
         values = np.where(known, labels.codes, np.nan)
         status = np.where(known, MEASURED, MISSING).astype(np.int8)
         parts.append(Cells((name,), values, status, values, {name: labels.names}))
-    cells, partly = _stacked(parts, len(table)), samples.partly_censored
-    if partly is not None:
-        partly = np.zeros(cells.status.shape, dtype=bool)
-        partly[[name not in cells.levels for name in cells.names]] = samples.partly_censored
-    return replace(samples, cells=cells, partly_censored=partly)
+    return replace(samples, cells=_stacked(parts, len(table)))
 
 
 def _stacked(parts: list[Cells], rows: int) -> Cells:

@@ -1,14 +1,7 @@
-"""Long and wide files: `python -m tests.benchmarks.reading`.
+"""Reading a very long file and a very wide one."""
 
-Times are medians of CPU seconds, so that other work on the machine does not count.
-"""
-
-import resource
-import subprocess
 import tempfile
-import time
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -17,26 +10,7 @@ from pyarrow import csv
 
 from biocomb_cli.config.loading import load_config
 from biocomb_cli.workflow import studies
-from tests.samples import PROGRAM
-
-RUNS = 3
-
-
-def cpu_seconds(job):
-    def spent():
-        children = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return time.process_time() + children.ru_utime + children.ru_stime
-
-    start = spent()
-    job()
-    return spent() - start
-
-
-def medians(*jobs):
-    return [
-        median(times)
-        for times in zip(*([*map(cpu_seconds, jobs)] for _ in range(RUNS)), strict=True)
-    ]
+from tests.benchmarks.timing import COMMAND, duration, print_table, process, side_by_side, verdict
 
 
 def reader(file, **keys):
@@ -55,16 +29,16 @@ def long_file(folder, samples=1000, assays=3000):
         "NPX": np.random.default_rng(0).normal(3, 1, len(sample)).round(4),
     }
     csv.write_csv(pa.table(columns), file, csv.WriteOptions(quoting_style="none"))
-    ours, theirs = medians(
+    ours, theirs = side_by_side(
         reader(file, long={"sample": "SampleID", "marker": "OlinkID", "value": "NPX"}),
         lambda: (
             csv.read_csv(file).to_pandas().pivot(index="SampleID", columns="OlinkID", values="NPX")
         ),
+        runs=3,
     )
-    print(
-        f"A long file of {samples * assays:,} rows: {ours:.2f} s, against {theirs:.2f} s for "
-        f"PyArrow's read and pandas' pivot. Ratio {ours / theirs:.2f}; the target is under 3."
-    )
+    measured = f"{ours / theirs:.2f} × ({duration(ours)}, {duration(theirs)})"
+    job = f"Read {samples * assays:,} long rows, against PyArrow's read and pandas' pivot"
+    yield job, measured, "3 ×", verdict(ours < 3 * theirs)
 
 
 def wide_file(folder, samples=100, markers=20_000):
@@ -72,21 +46,15 @@ def wide_file(folder, samples=100, markers=20_000):
     values = np.random.default_rng(0).lognormal(size=(samples, markers)).round(4)
     frame = pd.DataFrame(values, columns=[f"OID{n:05}" for n in range(markers)])
     frame.assign(y=np.arange(samples) % 2).to_csv(file, index_label="id")
-
-    def run(*arguments):
-        return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, check=True)
-
-    config.write_bytes(run("init", file).stdout)
-    read, init, check = medians(
-        reader(file), lambda: run("init", file), lambda: run("check", config)
-    )
-    print(
-        f"{samples} rows of {markers:,} markers: read in {read:.2f} s. With start-up, init takes "
-        f"{init:.2f} s and check {check:.2f} s; the target is under 5."
-    )
+    init, check = process(*COMMAND, "init", file), process(*COMMAND, "check", config)
+    config.write_text(init())
+    read, *commands = side_by_side(reader(file), init, check, runs=3)
+    yield f"Read {samples} rows of {markers:,} markers", duration(read), "", ""
+    for name, taken in zip(("init", "check"), commands, strict=True):
+        yield f"`{name}` on them, with start-up", duration(taken), "5 s", verdict(taken < 5)
 
 
-if __name__ == "__main__":
+def main():
     with tempfile.TemporaryDirectory() as name:
-        long_file(Path(name))
-        wide_file(Path(name))
+        rows = (row for job in (long_file, wide_file) for row in job(Path(name)))
+        return print_table("Long and wide files", ["Job", "Measured", "At most", ""], rows)

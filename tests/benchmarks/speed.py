@@ -1,8 +1,6 @@
 """The speed benchmarks, each as a Markdown table. The exit code is 1 if a target is missed."""
 
 import os
-import tempfile
-from pathlib import Path
 
 from tests.benchmarks import (
     additive_speed,
@@ -14,15 +12,6 @@ from tests.benchmarks import (
     timing,
 )
 
-
-def long_and_wide():
-    print("\n## Long and wide files\n", flush=True)
-    with tempfile.TemporaryDirectory() as folder:
-        reading.long_file(Path(folder))
-        reading.wide_file(Path(folder))
-    return True
-
-
 SECTIONS = {
     "release": against_release.main,
     "baselines": against_baselines.main,
@@ -31,7 +20,7 @@ SECTIONS = {
     "growth": scaling.growth,
     "startup": commands.start_up,
     "commands": commands.whole_commands,
-    "layouts": long_and_wide,
+    "layouts": reading.main,
 }
 
 

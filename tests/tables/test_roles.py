@@ -117,6 +117,11 @@ def test_a_missing_subgroup_is_a_level_and_new_files_need_none():
     assert evaluate(model, frame(seed=1)).summary["data"]["rows"] == 60
 
 
+def test_evaluate_takes_subgroups_that_training_lacked():
+    result = evaluate(fit(config(), frame()).model, SEXES, ["data.subgroups=[sex]"])
+    assert set(result.tables["subgroups"]["level"]) == {"F", "M"}
+
+
 def test_imputed_cells_are_counted_and_an_empty_row_is_not_imputed():
     data = blanked(blanked(frame(), "a", [0, 1, 3]), "b", [0])
     result = fit(config(missing="median"), data)

@@ -47,6 +47,8 @@ def doubtful_values(
     percentiles: Mapping[str, Sequence[float]] | None = None,
 ) -> Iterator[Notice]:
     """`percentiles` are the 5th to the 95th in training, with the median in the middle."""
+    if behind := samples.replicates:  # a mean would disguise them
+        samples, used = behind.rows, used[behind.owners]
     cells, rows = samples.cells, np.flatnonzero(used)
     if cells.levels:
         cells = cells.only(tuple(name for name in cells.names if name not in cells.levels))

@@ -41,13 +41,13 @@ def widen(
     """The markers that are named or that match become columns, beside the file's other columns."""
     long = layout.long
     assert long is not None
-    found, codes = _marker_names(table, long)
+    samples = RowGroups.by(table, long.sample, layout)
+    found, codes = _marker_names(table, long, samples)
     places = _wanted(found, [name for name in named if name not in long.columns], matching)
     position = np.full(len(found) + 1, -1)
     position[list(places.values())] = np.arange(len(places))
     markers = position[codes]
     _refuse_nameless(table, long, markers >= 0)
-    samples = RowGroups.by(table, long.sample, layout)
     grid, owners = _grid(markers, samples, len(places))
     others = [name for name in table.origins if name in named or name == long.sample]
     origins = {
@@ -67,12 +67,30 @@ def widen(
     return Widened(Arrangement(table.file, origins, rows), found, step)
 
 
-def _marker_names(table: Arrangement, long: Long) -> tuple[tuple[str, ...], Ints]:
-    """Only an empty cell names no marker: NA may be sodium."""
+def _marker_names(
+    table: Arrangement, long: Long, samples: RowGroups
+) -> tuple[tuple[str, ...], Ints]:
+    """Only an empty cell names no marker: NA may be sodium.
+
+    Names that differ only in case or spacing are one marker, unless most samples have both.
+    """
     texts, codes = table[long.marker].distinct()
-    names = tuple(dict.fromkeys(filter(None, map(str.strip, texts))))
-    places = {name: place for place, name in enumerate(names)}
-    return names, np.array([places.get(text.strip(), -1) for text in texts])[codes]
+
+    def owners(code: int) -> Bools:
+        return np.bincount(samples.codes[codes == code], minlength=len(samples)) > 0
+
+    names: dict[str, int] = {}
+    first: dict[str, int] = {}
+    places = np.full(len(texts), -1)
+    for code, name in enumerate(map(str.strip, texts)):
+        if not name:
+            continue
+        alike = first.setdefault(fold(name), code)
+        if alike != code and name not in names and (owners(code) & owners(alike)).mean() <= 0.5:
+            places[code] = places[alike]
+        else:
+            places[code] = names.setdefault(name, len(names))
+    return tuple(names), places[codes]
 
 
 def _wanted(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from biocomb_cli.config.data import Layout
-from biocomb_cli.engine.arrays import Bools, Floats
+from biocomb_cli.engine.arrays import Bools, Floats, Ints
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Cells
 from biocomb_cli.errors import Notice
 from biocomb_cli.tables.reshaping.arrangement import Arrangement
@@ -24,6 +24,7 @@ Limits = dict[str, tuple[float, float]]
 class Averaged:
     table: Arrangement
     cells: Cells
+    owners: Ints  # the new row of each old one
     partly_censored: Bools  # the means of which some replicates were censored, but not all alike
     limits: Limits  # what a word such as <LOD counted as, where the config gives no limit
     step: str
@@ -73,6 +74,7 @@ def average(table: Arrangement, cells: Cells, labels: Iterable[str], layout: Lay
     return Averaged(
         table.take(groups.first).with_columns(shared),
         Cells(cells.names, values, status, recorded),
+        groups.codes,
         over(np.logical_or, cells.censored) & (status == MEASURED),
         limits,
         f"Averaged the rows of each {quote(groups.key)}: {len(table):,} became {len(groups):,}.",

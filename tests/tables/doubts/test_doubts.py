@@ -39,6 +39,17 @@ def test_a_code_among_its_neighbours_is_a_value(values):
     assert not codes(study(frame().assign(a=values)))
 
 
+def test_replicates_are_doubted_before_they_are_averaged():
+    twice = pd.concat([frame(), frame()], ignore_index=True)
+    data = with_cells(twice, "a", dict.fromkeys(range(60, 66), -999) | {70: "<30"})
+    data = with_cells(data, "b", {100: 60})
+    result = fit(config(markers={}, replicates="mean"), data)
+    for found in (study(data, replicates="mean"), result.model.predictions(data)):
+        assert "'a' is -999 in 6 rows" in message(found, "sentinel_values")
+        assert "row 101, column 'b' is 60" in message(found, "wild_values")
+        assert "row 71, column 'a'" in message(found, "limit_implausible")
+
+
 def test_a_wild_value_is_judged_after_the_transform():
     logged = {"preprocess": {"transform": {"a": "log"}}}
     high, tiny = (with_cells(frame(), "a", {4: value}) for value in (4000, 1e-12))

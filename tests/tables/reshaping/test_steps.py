@@ -67,6 +67,15 @@ def test_a_marker_that_a_sample_lacks_is_missing_even_where_empty_means_above():
     assert rows(data, long=LONG, above=[""]).cells.status[0].tolist() == [0, ABOVE, 0, MISSING]
 
 
+def test_names_that_differ_in_case_are_one_marker_unless_samples_have_both():
+    data = melted(frame())
+    data.loc[:17, "assay"] = "A"
+    np.testing.assert_array_equal(rows(data, long=LONG).cells.values[0], frame()["a"])
+    both = melted(frame()).replace({"assay": {"b": "A"}})
+    found = rows(both, long=LONG, markers=["a", "A"]).cells.values
+    np.testing.assert_array_equal(found, frame()[["b", "a"]].T)
+
+
 def changed(data, row, column, value):
     data = data.astype({column: object})
     data.loc[row, column] = value
