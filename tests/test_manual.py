@@ -91,7 +91,7 @@ def test_each_method_and_option_is_documented(name):
 def test_each_metric_design_and_warning_is_documented():
     source = "".join(path.read_text() for path in (ROOT / "biocomb_cli").rglob("*.py"))
     listed = "".join(re.findall(r"^\| `.*?\|", page("warnings"), re.M))
-    assert set(re.findall(r'Notice\(\s*"(\w+)"', source)) == quoted(listed)
+    assert set(re.findall(r'(?:Notice|_notices)\(\s*"(\w+)"', source)) == quoted(listed)
     assert set(METRICS) <= quoted(page("outputs"))
     assert set(DESIGNS) <= quoted(page("simulation"))
 
@@ -137,7 +137,7 @@ def test_the_pipeline_runs_and_the_cron_job_alerts_only_when_the_auc_falls(check
         bare = {"PATH": "/usr/bin:/bin", "PYTHONPATH": str(ROOT)}
         return subprocess.run(["/bin/sh", "-c", job], env=bare, **options)
 
-    usual = samples.pima()
+    usual = samples.pima(samples.PIMA_TEST)
     ran = as_cron_would(usual)
     assert (ran.returncode, ran.stdout, ran.stderr) == (0, "", "")
     ran = as_cron_would(usual.assign(type=usual["type"].sample(frac=1, random_state=0).to_numpy()))

@@ -60,7 +60,7 @@ def choose_panel(plan: PanelPlan, data: Dataset, final: bool) -> Panel:
     added = selection_order(plan, data, plan.size)
     if final and plan.budget is None and len(added) < plan.size:
         raise DataError(
-            f"panel.size is {plan.size}, but only {listing(added)} can be chosen: the other markers "
+            f"panel.size is {plan.size}, but only {listing(added)} can be chosen: the others "
             "are constant in the rows used, or exact combinations of those in the panel. Lower it."
         )
     return Panel.of(plan, added)
