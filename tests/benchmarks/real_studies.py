@@ -11,6 +11,7 @@ import os
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -31,7 +32,11 @@ FPR = 0.2
 def biocomb(method, training, is_case, test, panel=None):
     sections = {"panel": {"size": panel}} if panel and panel < training.shape[1] else {}
     config = samples.config(training.columns, method, {"missing": "median"}, **sections)
-    model = fit(config, training.assign(outcome=is_case * 1)).model
+    # How stable a panel is has no bearing on its scores, and takes most of the time to find.
+    with patch("biocomb_cli.engine.validation.panels.HALF_SAMPLES", 2):
+        model = fit(config, training.assign(outcome=is_case * 1)).model
+    if test.isna().any(axis=None):  # a row that has none of a panel's markers would get no score
+        test = test.fillna(training.median())
     return model.predict(test)["score"].to_numpy()
 
 
