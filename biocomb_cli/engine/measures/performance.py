@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.special import stdtrit
 
 from biocomb_cli.engine.arrays import Bools, Floats, Ints, generator
 from biocomb_cli.engine.data import Dataset
@@ -15,6 +16,7 @@ from biocomb_cli.engine.measures.centers import (
     CenterAucs,
     center_aucs,
     independent_units,
+    matched_sets,
     rows_by_center,
 )
 from biocomb_cli.engine.measures.intervals import Estimate
@@ -50,6 +52,7 @@ METRICS = (
     *RISK_RANGES,
 )
 MOST_BOOTSTRAPPED_ROWS = 10_000
+_NEAR_AN_END = 5  # standard errors from 0 or 1, within which the AUC of matched sets is skewed
 
 
 @dataclass(frozen=True)
@@ -114,6 +117,20 @@ class Sample:
     def inflation(self) -> float:
         """The factor by which refitting raises the variance of a figure; 1 for a fixed score."""
         return self.refits.inflation() if self.refits else 1.0
+
+    @cached_property
+    def _sets(self) -> int:
+        sets = matched_sets(self.is_case, self.centers, self.subjects)
+        return 0 if sets is None else intervals.count_units(sets)
+
+    def area_interval(self, auc: float, variance: float, level: float) -> Estimate:
+        """DeLong's, but on the logit scale where a symmetric one falls short."""
+        if self.refits:
+            return intervals.logit_interval(auc, variance, level)
+        if not (self._sets and min(auc, 1 - auc) ** 2 < _NEAR_AN_END**2 * variance):
+            return intervals.normal_interval(auc, variance, level)
+        student = stdtrit(self._sets - 1, (1 + level) / 2) / intervals.normal_quantile(level)
+        return intervals.logit_interval(auc, variance * student**2, level)
 
     def variance(self, contributions: Floats) -> float:
         return intervals.two_sample_variance(contributions, self.is_case, self.units)
@@ -186,8 +203,7 @@ def _auc(
         variance = intervals.delong_variance(curve)
     else:
         variance = intervals.two_sample_variance(placements(scores, is_case), is_case, units)
-    interval = intervals.logit_interval if sample.refits else intervals.normal_interval
-    return interval(curve.auc(), variance * sample.inflation, level)
+    return sample.area_interval(curve.auc(), variance * sample.inflation, level)
 
 
 def center_auc_intervals(sample: Sample, centers: CenterAucs, level: float) -> list[Estimate]:
@@ -202,10 +218,9 @@ def center_auc_intervals(sample: Sample, centers: CenterAucs, level: float) -> l
         )
         placed = placements(sample.within_center[rows], is_case)
         variances[place] = intervals.two_sample_variance(placed, is_case, subjects)
-    interval = intervals.logit_interval if sample.refits else intervals.normal_interval
     inflation = sample.refits.inflation(within_centers=True) if sample.refits else 1.0
     return [
-        interval(auc, variance * inflation, level)
+        sample.area_interval(auc, variance * inflation, level)
         for auc, variance in zip(centers.aucs.tolist(), variances.tolist(), strict=True)
     ]
 
@@ -291,9 +306,8 @@ def _center_metrics(
     variance = centers.adjusted_variance
     if sample.units is not None:
         variance = sample.variance(influence.adjusted_influence(*placed))
-    interval = intervals.logit_interval if sample.refits else intervals.normal_interval
     metrics = {
-        "aauc": interval(centers.adjusted, variance * inflation, level),
+        "aauc": sample.area_interval(centers.adjusted, variance * inflation, level),
         "center_auc_sd": Estimate(centers.spread()),
     }
     curve = AdjustedCurve(*placed)

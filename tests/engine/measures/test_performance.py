@@ -3,7 +3,7 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from scipy.special import expit, ndtri
+from scipy.special import expit, logit, ndtri
 from sklearn.metrics import roc_auc_score, roc_curve
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.proportion import proportion_confint
@@ -113,16 +113,18 @@ def test_a_share_of_none_counts_each_subject_once():
     assert found.upper == pytest.approx(proportion_confint(0, 10, method="wilson")[1])
 
 
-def test_matched_sets_are_the_units_of_an_interval():
+@pytest.mark.parametrize("shift", [0, 2.5])
+def test_matched_sets_are_the_units_of_an_interval(shift):
     rng, sets, is_case = np.random.default_rng(0), np.arange(200) // 5, np.arange(200) % 5 == 0
-    scores = rng.normal(size=200) + rng.normal(size=40)[sets] + is_case
+    scores = rng.normal(size=200) + rng.normal(size=40)[sets] + shift * is_case
     found = assess(scored(scores, is_case, sets), AT_FPR, QUICK).metrics
     variance = oracles.obuchowski_variance(oracles.placements(scores, is_case), is_case, sets)
-    assert found["auc"].value - found["auc"].lower == pytest.approx(Z * np.sqrt(variance))
     within = [oracles.pair_auc(own[:1], own[1:]) for own in scores.reshape(40, 5)]
-    assert found["aauc"].value - found["aauc"].lower == pytest.approx(
-        Z * np.std(within, ddof=1) / np.sqrt(40)
-    )
+    for name, expected in (("auc", variance), ("aauc", np.var(within, ddof=1) / 40)):
+        value = found[name].value
+        margin = 2.022691 * np.sqrt(expected) / (value * (1 - value))  # R: qt(0.975, 39)
+        skewed, symmetric = expit(logit(value) - margin), value - Z * np.sqrt(expected)
+        assert found[name].lower == pytest.approx(skewed if shift else symmetric)
 
 
 @pytest.mark.parametrize(
