@@ -1,4 +1,8 @@
-"""Meisner, Parikh and Kerr's Table 1."""
+"""Meisner, Parikh and Kerr's Table 1.
+
+It starts from robust logistic regression. In centres of under 30 rows biocomb by default starts
+from conditional logistic regression, as the paper's Web Table 1 does, so that is shown too.
+"""
 
 from biocomb_cli.engine.measures.centers import center_aucs
 from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
@@ -24,16 +28,16 @@ def aucs(seed, centers, share):
     rows, new_centers, each, _ = SHAPES[centers]
     study = draw("multicenter", centers * rows, seed, centers, share=share)
     tested = new_rows("multicenter", seed, new_centers * each, centers=new_centers, share=share)
-    logistic, ours = (
+    logistic, default, ours = (
         center_aucs(scores_of(fitted(method, study, seed), tested), tested.is_case, tested.centers)
-        for method in (Logistic(), AdjustedAuc())
+        for method in (Logistic(), AdjustedAuc(), AdjustedAuc(start="robust_logistic"))
     )
-    return logistic.adjusted, ours.adjusted, ours.aucs.min(), ours.aucs.max()
+    return logistic.adjusted, default.adjusted, ours.adjusted, ours.aucs.min(), ours.aucs.max()
 
 
 def rows(effort):
     for (centers, share), (their_logistic, *theirs) in PRINTED.items():
-        logistic, *ours = effort.means(aucs, centers, share, share=SHAPES[centers][-1])
+        logistic, default, *ours = effort.means(aucs, centers, share, share=SHAPES[centers][-1])
         pairs = [*zip(ours, theirs, strict=True)]
         errors = [mean.errors_above(value, 1e-4, sd) for mean, (value, sd) in pairs]
         figures = [f"{mean:.4f} ({value:.4f})" for mean, (value, _) in pairs]
@@ -41,6 +45,7 @@ def rows(effort):
             f"{centers} × {SHAPES[centers][0]}",
             "yes" if share else "no",
             *figures,
+            f"{default:.4f}",
             f"{logistic:.4f} ({their_logistic:.4f})",
             ", ".join(map(standing, errors)),
             verdict(min(errors) >= -3),
@@ -48,5 +53,6 @@ def rows(effort):
 
 
 def main(effort):
-    header = ["Centres", "Outliers", "aAUC", "Lowest centre", "Highest", "Logistic aAUC", "", ""]
+    header = ["Centres", "Outliers", "aAUC", "Lowest centre", "Highest centre"]
+    header += ["aAUC, default start", "aAUC, logistic", "", ""]
     return print_table("aauc: Table 1, with the paper's in brackets", header, rows(effort))

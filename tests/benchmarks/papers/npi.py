@@ -39,13 +39,14 @@ def best_aucs(seed, place, rows, parameters):
 
 
 def misprinted(cell):
-    """Table 8's first block for 200 rows is a copy of that for 100.
+    """Table 8's first block for 100 rows is a copy of that for 200.
 
-    In the same block of Table 6, one lower AUC is 0.013 below its value for 100 rows, where its
-    neighbours are 0.006 and 0.009 above theirs.
+    In Table 6, one lower AUC for 200 rows is 0.013 below its value for 100, where its neighbours
+    are 0.006 and 0.009 above theirs.
     """
-    block = cell.n == 200 and cell.correlation == 0
-    return block and (cell.table == 8 or (cell.table, cell.auc1, cell.auc2) == (6, 0.8, 0.6))
+    copied = (cell.table, cell.n) == (8, 100)
+    odd = (cell.table, cell.n, cell.auc1, cell.auc2) == (6, 200, 0.8, 0.6)
+    return cell.correlation == 0 and (copied or odd)
 
 
 def cell_rows(cells, effort, judged):
