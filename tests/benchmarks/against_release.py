@@ -22,8 +22,8 @@ from tests.builders import PIMA_MARKERS
 
 RELEASE = "0dd74c3"
 TITLE = "Against version 0.1.0"
-# The kernel and NPI objectives have countless small peaks, and 0.1.0's own optimum moves by more
-# than this from one seed to the next.
+# The kernel and NPI objectives have countless small peaks. On Pima, 0.1.0's own kernel optimum
+# moves by three times this from one seed to the next.
 SAME_OPTIMUM = 2e-5
 
 

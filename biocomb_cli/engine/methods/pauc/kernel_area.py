@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import polynomial
 
-from biocomb_cli.engine.arrays import BLOCK, Floats, Ints, blocks
+from biocomb_cli.engine.arrays import Floats, Ints, blocks
 from biocomb_cli.engine.methods.pauc.bandwidths import Bandwidths
 from biocomb_cli.engine.optimize.smoothing import (
     SPLINE_VARIANCE,
@@ -27,6 +27,7 @@ from biocomb_cli.engine.optimize.smoothing import (
 from biocomb_cli.engine.problem import Problem
 
 _CUT = 6  # a kernel is taken to end this many SDs from its centre
+_SCORES_AT_ONCE = 65_536
 _SMALL_GRID = 512
 
 # Values at the nodes −2 … 3 → coefficients of the polynomial through them.
@@ -55,7 +56,7 @@ class KernelArea:
 
     def __call__(self, directions: Floats) -> tuple[Floats, Floats]:
         areas, gradients = np.empty(len(directions)), np.empty(directions.shape)
-        for part in blocks(len(directions), max(1, BLOCK // sum(self.sizes))):
+        for part in blocks(len(directions), max(1, _SCORES_AT_ONCE // sum(self.sizes))):
             areas[part], gradients[part] = self._at(directions[part])
         return areas, gradients
 

@@ -21,6 +21,7 @@ _WAVES = (
     (0.03, Race(3e-8, 0.1, radius=0.001, heat=9, kinked=True)),
 )
 _RESTARTS_AT_1000_ROWS = 12  # with more rows, those peaks are lower and a restart costs more
+_SMOOTH_FROM = 750  # rows in each class, from which the widest wave finds nothing new
 _FINISH = Race(1e-9, 0.01, kinked=True)
 
 
@@ -42,7 +43,12 @@ def best_kernel(problem: Problem, area: KernelArea) -> Summit:
     rough = space.objective(KernelArea(sample, area.low, area.high, fineness=2))
     found = _OPENING.run(rough, space.starts)
     restarts = math.ceil(_RESTARTS_AT_1000_ROWS * min(1.2, (1000 / len(sample)) ** 0.4))
-    for sd, race in _WAVES if len(problem.names) > 1 else ():
+    waves = (
+        _WAVES
+        if min(sample.cases.shape[1], sample.controls.shape[1]) < _SMOOTH_FROM
+        else _WAVES[1:]
+    )
+    for sd, race in waves if len(problem.names) > 1 else ():
         leaders = np.array([summit.direction for summit in found[:2]])
         noise = rng.normal(0, sd, (restarts, len(problem.names)))
         found = race.run(rough, np.vstack((leaders, leaders[0] + noise)))
