@@ -123,6 +123,8 @@ def _intervals(result: Assessment) -> Iterator[str]:
     if any(map(_is_clustered, own)):
         units = "matched set" if result.plan.whole_sets else "subject or matched set"
         yield f"Variances were summed by {units} (Obuchowski 1997), and resamples kept each whole."
+    if result.plan.whole_sets:
+        yield "Near 0 or 1, the intervals of AUCs in matched sets are on the logit scale."
     source = "an assumed" if precision.prevalence else "the sample's own"
     yield f"Predictive values are for {source} prevalence of {wording.percent(result.prevalence)}."
 

@@ -129,14 +129,15 @@ def _scorer(
             curves[index], coefficients[index] = Curve(ends, solution.direction[index] * ends), 0.0
     assert problem.means is not None, "an estimated method is given standardised markers"
     origins: Floats = preprocessor.centers + problem.means * preprocessor.scales
-    units = problem.spreads * preprocessor.scales
+    units, ranges = problem.spreads * preprocessor.scales, preprocessor.ranges()
+    for index, curve in curves.items():
+        knots = origins[index] + units[index] * curve.knots
+        if ranges is not None:  # the way back must not round an end off its clip
+            knots[0], knots[-1] = min(ranges[index, 0], knots[1]), max(ranges[index, 1], knots[-2])
+        curves[index] = Curve(knots, curve.points)
+    intercept = solution.intercept - float(coefficients @ problem.means)
     return Scorer(
-        preprocessor,
-        coefficients,
-        intercept=solution.intercept - float(coefficients @ problem.means),
-        curves={
-            i: Curve(origins[i] + units[i] * c.knots, c.points) for i, c in sorted(curves.items())
-        },
+        preprocessor, coefficients, intercept=intercept, curves=dict(sorted(curves.items()))
     )
 
 

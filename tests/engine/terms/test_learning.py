@@ -57,6 +57,7 @@ def test_pima_gets_the_reference_transforms_and_scores():
     result = fit(samples.pima_config({"name": "additive", "penalty": 6.463304070095655}))
     logged = dict.fromkeys(["glu", "bmi", "ped", "age"], "log")
     assert result.summary["transforms"] == {"npreg": "sqrt", "bp": "none", "skin": "none"} | logged
+    assert result.table("curves").loc[0, ["value", "transformed"]].tolist() == [0, 0]
     found = result.model.predict(samples.PIMA_TEST)["score"][:3]
     assert found.tolist() == pytest.approx([-2.510782, 0.792087, -2.046538], abs=1e-6)
 
