@@ -158,7 +158,7 @@ def test_requirements_are_checked_on_the_test_figures(biocomb, model, check, cod
         ("fit study.yaml --set data.path=null", 2, "data.path"),
         ("fit study.yaml --jobs 0", 2, "--jobs"),
         ("fit study.yaml --data absent.csv", 3, "Cannot read absent.csv"),
-        ("fit study.yaml --data results", 3, "directory"),
+        ("fit study.yaml --data results", 3, "is a folder"),
         ("fit study.yaml --set data.markers=[glucose]", 3, "Did you mean 'glu'"),
         ("fit study.yaml --set method=npi --set threshold.fpr=0.001", 4, "cannot go below"),
         ("evaluate results/study", 2, "Give DATA"),
