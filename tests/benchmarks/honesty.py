@@ -134,7 +134,7 @@ def flexible(run):
         *held_out("`additive`, 100 rows", "additive", Design(100, 1), "kfold", 300),
         *held_out("`additive`, 400 rows", "additive", Design(400, 1), "kfold", 200),
         *held_out("`additive`, 60 rows × 300", "additive", wide, "kfold", 100),
-        *held_out("`auto`, 100 rows", "auto", Design(100, 1), "kfold", 80),
+        *held_out("`auto`, 100 rows", "auto", Design(100, 1), "kfold", 200),
     ]
     return coverage_table(run, "`additive` and `auto`, `kfold`", rows)
 
