@@ -45,13 +45,17 @@ def _ranks(data: Dataset, size: int) -> Floats:
     values = np.where(cells.status[::step, :size] == MEASURED, cells.values[::step, :size], np.nan)
     ordered = np.sort(values, axis=1)
     quarter = size // 4
-    varied = np.count_nonzero(np.diff(ordered, axis=1) > 0, axis=1) >= 9
+    steps = np.count_nonzero(np.diff(ordered, axis=1) > 0, axis=1)
+    varied = steps >= 9
     varied &= ~(ordered[:, quarter:] == ordered[:, :-quarter]).any(axis=1)
     varied &= ~np.isnan(ordered[:, -quarter])
-    values = values[varied]
-    ties = np.random.default_rng(0).random(values.shape)
-    ranks = np.argsort(np.lexsort((ties, values), axis=1), axis=1)
-    return np.ascontiguousarray(ranks.T / size)
+    values, tied = values[varied], (steps < size - 1)[varied]
+    order, ranks = np.argsort(values, axis=1), np.empty(values.shape)
+    if tied.any():
+        ties = np.random.default_rng(0).random(values.shape)
+        order[tied] = np.lexsort((ties[tied], values[tied]), axis=1)
+    np.put_along_axis(ranks, order, np.arange(size) / size, axis=1)
+    return np.ascontiguousarray(ranks.T)
 
 
 def _in_runs(points: Floats, is_case: Bools) -> tuple[float, int, int] | None:
@@ -99,8 +103,9 @@ def _neighbours(points: Floats, queries: Ints) -> tuple[Ints, Floats]:
     distances += squares
     distances[np.arange(len(queries)), queries] = np.inf
     nearest = np.argmin(distances, axis=1)
-    distances.sort(axis=1)
-    return nearest, np.sqrt(np.maximum(distances[:, :_FAR] + squares[queries, None], 1e-12))
+    distances.partition(_FAR - 1, axis=1)
+    few = np.sort(distances[:, :_FAR], axis=1)
+    return nearest, np.sqrt(np.maximum(few + squares[queries, None], 1e-12))
 
 
 def _twin_ratio(radii: Floats, markers: int) -> tuple[float, float]:
