@@ -80,7 +80,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     # Imports and figures make many objects that live on, which the collector need not walk.
-    gc.set_threshold(100_000)
+    gc.set_threshold(500_000)
     code = run(sys.argv[1:])
     gc.freeze()
     sys.exit(code)

@@ -11,7 +11,7 @@ from biocomb_cli.engine.measures.performance import Precision
 from biocomb_cli.engine.measures.thresholds import choose_threshold
 from biocomb_cli.engine.targets import Rule
 from biocomb_cli.engine.terms.preprocess import Preprocessor
-from biocomb_cli.engine.terms.score import Scorer
+from biocomb_cli.engine.terms.score import Scores
 from biocomb_cli.engine.training.recipe import Recipe
 from biocomb_cli.engine.training.train import Trained
 from biocomb_cli.model.drift import learn_profiles
@@ -35,13 +35,13 @@ def build_model(
         scorer=scorer,
         targets=recipe.targets,
         thresholds=trained.thresholds,
-        center_thresholds=_center_thresholds(scorer, study.data, recipe.targets.rule),
+        center_thresholds=_center_thresholds(trained.scores, study.data, recipe.targets.rule),
         confidence=recipe.guarantee.confidence if recipe.guarantee else None,
         precision=precision,
         profiles=learn_profiles(scorer.preprocessor, study.data),
         provenance=provenance,
         chosen=trained.method if recipe.candidates else None,
-        importance=scorer.points(study.data.cells).std(axis=1, ddof=1),
+        importance=trained.importance,
         panel=trained.panel,
         zones=trained.zones,
         zone_rates=recipe.zones,
@@ -59,10 +59,9 @@ def _as_fitted(layout: Layout, preprocessor: Preprocessor) -> Layout:
     )
 
 
-def _center_thresholds(scorer: Scorer, data: Dataset, rule: Rule) -> dict[str, float | None]:
+def _center_thresholds(scores: Scores, data: Dataset, rule: Rule) -> dict[str, float | None]:
     if data.centers is None:
         return {}
-    scores = scorer.score(data.cells)
     return {
         data.center_names[code]: choose_threshold(
             *scores.take(rows).by_class(data.is_case[rows]), rule

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+from pydantic_core import to_json
+
 from biocomb_cli.config.section import to_plain
 from biocomb_cli.model.model import Model
 from biocomb_cli.model.records import FORMAT_VERSION
@@ -40,12 +42,11 @@ def model_record(model: Model) -> dict[str, Any]:
 
 def model_text(model: Model) -> str:
     """A line for each key, and for each item of a list, so that thousands of terms stay legible."""
-    line = json.JSONEncoder(allow_nan=False).encode
 
     def written(value: Any) -> str:
         if not isinstance(value, list):
-            return line(value)
-        return "[\n    " + ",\n    ".join(map(line, value)) + "\n  ]"
+            return json.dumps(value, allow_nan=False)
+        return (b"[\n    " + b",\n    ".join(map(to_json, value)) + b"\n  ]").decode()
 
     entries = (f'  "{key}": {written(value)}' for key, value in model_record(model).items())
     return "{\n" + ",\n".join(entries) + "\n}\n"

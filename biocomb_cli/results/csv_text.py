@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from biocomb_cli.engine.arrays import blocks
 from biocomb_cli.engine.problem import Columns
@@ -29,14 +30,20 @@ def safe_for(stream: IO[Any], chunks: Iterable[bytes]) -> Iterable[bytes]:
 
 def _cells(values: Any) -> list[str]:
     if isinstance(values, np.ndarray) and values.dtype.kind in "fi":
-        cells = list(map(repr, values.tolist()))
-        for row in np.flatnonzero(np.isnan(values)).tolist():
-            cells[row] = ""
-        return cells
+        return _numbers(values)
     if type(values[0]) is str:
         written = {text: _cell(text) for text in set(values)}
         return [written[text] for text in values]
     return list(map(_cell, values))
+
+
+def _numbers(values: np.ndarray) -> list[str]:
+    """As `repr` writes them. This encoder is far quicker, and differs only in exponents and NaN."""
+    numbers, sizes = values.tolist(), np.abs(values)
+    cells = to_json(numbers)[1:-1].decode().split(",")
+    for row in np.flatnonzero(~((sizes >= 1e-4) & (sizes < 1e15) | (sizes == 0))).tolist():
+        cells[row] = "" if (number := numbers[row]) != number else repr(number)
+    return cells
 
 
 def _cell(value: Any) -> str:

@@ -179,21 +179,18 @@ def _write(path: Path, chunks: Iterable[bytes]) -> str:
 
 def _records(folder: Path) -> Iterator[dict[str, Any]]:
     """What earlier runs say of themselves. The summary stands in for a lost manifest."""
-    for path in (
-        folder / MANIFEST,
-        *folder.glob(f"{_STAGING}*/{MANIFEST}"),
-        folder / "summary.json",
-    ):
-        try:
-            record = json.loads(path.read_bytes())
-        except (OSError, ValueError):
-            continue
-        if (
-            isinstance(record, dict)
-            and "command" in record
-            and isinstance(record.get("files", {}), dict)
-        ):
-            yield record
+    manifests = (folder / MANIFEST, *folder.glob(f"{_STAGING}*/{MANIFEST}"))
+    found = [record for path in manifests if (record := _record(path))]
+    yield from found or filter(None, [_record(folder / "summary.json")])
+
+
+def _record(path: Path) -> dict[str, Any] | None:
+    try:
+        record = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return None
+    is_ours = isinstance(record, dict) and "command" in record
+    return record if is_ours and isinstance(record.get("files", {}), dict) else None
 
 
 def _is_input(path: Path, inputs: Collection[Path]) -> bool:

@@ -11,6 +11,7 @@ from biocomb_cli.engine.measures.performance import (
     assess,
     center_auc_intervals,
 )
+from biocomb_cli.engine.terms.score import Scores
 from biocomb_cli.engine.validation.validate import Validated
 from biocomb_cli.model.model import Model
 
@@ -37,9 +38,10 @@ class Measured:
     out_of_bag: Sample | None = None  # under the bootstrap
 
     @classmethod
-    def of(cls, name: str, model: Model, data: Dataset) -> "Measured":
+    def of(cls, name: str, model: Model, data: Dataset, scores: Scores | None = None) -> "Measured":
+        """`scores` spares scoring the rows again."""
         learned = model.thresholds, model.threshold, model.calibration, model.zones
-        sample = Sample.of(data, model.scorer.score(data.cells), *learned)
+        sample = Sample.of(data, scores or model.scorer.score(data.cells), *learned)
         return cls(name, data, assess(sample, model.targets, model.precision), (sample,))
 
     @classmethod

@@ -49,7 +49,7 @@ def fit(
         record = _model_provenance(provenance, study, trained)
         model = build_model(config, study, recipe, trained, recipes.precision_of(config), record)
         test = studies.configured_test_study(config, model.layout)  # which a panel has narrowed
-        samples = [Measured.of("train", model, study.data)]
+        samples = [Measured.of("train", model, study.data, trained.scores)]
         validated, panel = Validated(None, ()), None
         if plan.refits:
             fits = [(recipe, trained, samples[0].performance)]

@@ -117,6 +117,8 @@ class Layout(Meanings):
     @property
     def measured(self) -> tuple[str, ...]:
         """The file's columns behind the markers, in the markers' order."""
+        if not self.derived:
+            return self.markers
         groups = (self.derived[m].sources if m in self.derived else (m,) for m in self.markers)
         return tuple(dict.fromkeys(column for group in groups for column in group))
 

@@ -49,7 +49,7 @@ class MarkerPlan:
 
     @property
     def sources(self) -> tuple[str, ...]:
-        return self.term.sources
+        return self.formula.sources if self.formula else (self.name,)
 
     @cached_property
     def term(self) -> Term:

@@ -71,10 +71,10 @@ class Preprocessor:
             return self.adjustment.residuals(values, self.stand_ins, filled)
         return values
 
-    def ranges(self) -> Floats | None:
+    def ranges(self) -> list[list[float]] | None:
         """The least and the most that `transformed` can give each term, unless it is adjusted."""
         ends = np.tile([-np.inf, np.inf], (len(self.terms), 1))
-        return None if self.adjustment else self._transform(ends)
+        return None if self.adjustment else self._transform(ends).tolist()
 
     def scaled(self, transformed: Floats) -> Floats:
         result = transformed - self.centers[:, None]

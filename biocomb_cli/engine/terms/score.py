@@ -117,22 +117,12 @@ class Scorer:
         return points
 
     def score(self, cells: Cells) -> Scores:
-        points, plain = self.points(cells), np.full(len(cells), self.intercept)
-        for row in points:  # in one order, so that equal rows get equal scores
-            plain += row
-        if self.decimal_sums:
-            plain = _as_decimals(plain, points)
-        if not self._is_bounded(cells):
-            return Scores(plain)
-        boxes = self.preprocessor.boxes(cells)
-        lower, upper = (end + self.intercept for end in boxes.interval(self.coefficients))
-        for index, curve in self.curves.items():
-            term, ends = self.terms[index], (boxes.lower[index], boxes.upper[index])
-            fewest, most = curve.extremes(*(end * term.scale + term.center for end in ends))
-            lower, upper = lower + fewest, upper + most
-        if self.decimal_sums:
-            lower, upper = _as_decimals(lower, points), _as_decimals(upper, points)
-        return Scores(plain, (lower, upper), self.decides_on_bounds)
+        return self._summed(self.points(cells), cells)
+
+    def score_with_importance(self, cells: Cells) -> tuple[Scores, Floats]:
+        """A term's importance is the SD of its points."""
+        points = self.points(cells)
+        return self._summed(points, cells), points.std(axis=1, ddof=1)
 
     def coefficients_like(self, other: Preprocessor) -> Floats:
         """The coefficients for another fit's terms, whose scales and references may differ."""
@@ -152,6 +142,24 @@ class Scorer:
                 if (own.transform, own.shift) != (term.transform, term.shift):
                     coefficients[index] = self.coefficients[places[term.name]]
         return coefficients
+
+    def _summed(self, points: Floats, cells: Cells) -> Scores:
+        plain = np.full(len(cells), self.intercept)
+        for row in points:  # in one order, so that equal rows get equal scores
+            plain += row
+        if self.decimal_sums:
+            plain = _as_decimals(plain, points)
+        if not self._is_bounded(cells):
+            return Scores(plain)
+        boxes = self.preprocessor.boxes(cells)
+        lower, upper = (end + self.intercept for end in boxes.interval(self.coefficients))
+        for index, curve in self.curves.items():
+            term, ends = self.terms[index], (boxes.lower[index], boxes.upper[index])
+            fewest, most = curve.extremes(*(end * term.scale + term.center for end in ends))
+            lower, upper = lower + fewest, upper + most
+        if self.decimal_sums:
+            lower, upper = _as_decimals(lower, points), _as_decimals(upper, points)
+        return Scores(plain, (lower, upper), self.decides_on_bounds)
 
     def _is_bounded(self, cells: Cells) -> bool:
         preprocessor = self.preprocessor

@@ -56,8 +56,9 @@ def transform_rows(
     result = np.clip(values, np.fmax(lower, -np.inf)[:, None], np.fmin(upper, np.inf)[:, None])
     if shifts.any():
         result += shifts[:, None]
+    each = np.array(transforms, dtype=object)
     for kind in kinds:
-        rows = np.flatnonzero(np.array(transforms) == kind)
+        rows = np.flatnonzero(each == kind)
         for part in blocks(len(rows), max(1, 250_000 // max(values.shape[1], 1))):
             result[rows[part]] = transformed(result[rows[part]], kind)
     return result

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Bools, Floats, dense_codes
+from biocomb_cli.engine.arrays import Bools, dense_codes
 from biocomb_cli.engine.data import Dataset
 from biocomb_cli.engine.measures.centers import in_mixed_center
 from biocomb_cli.engine.methods.base import Method
@@ -128,13 +128,13 @@ def _scorer(
             ends = np.array([problem.markers[index].min(), problem.markers[index].max()])
             curves[index], coefficients[index] = Curve(ends, solution.direction[index] * ends), 0.0
     assert problem.means is not None, "an estimated method is given standardised markers"
-    origins: Floats = preprocessor.centers + problem.means * preprocessor.scales
-    units, ranges = problem.spreads * preprocessor.scales, preprocessor.ranges()
+    origins = (preprocessor.centers + problem.means * preprocessor.scales).tolist()
+    units, ranges = (problem.spreads * preprocessor.scales).tolist(), preprocessor.ranges()
     for index, curve in curves.items():
-        knots = origins[index] + units[index] * curve.knots
-        if ranges is not None:  # the way back must not round an end off its clip
-            knots[0], knots[-1] = min(ranges[index, 0], knots[1]), max(ranges[index, 1], knots[-2])
-        curves[index] = Curve(knots, curve.points)
+        knots = [origins[index] + units[index] * knot for knot in curve.knots.tolist()]
+        if ranges:  # the way back must not round an end off its clip
+            knots[0], knots[-1] = min(ranges[index][0], knots[1]), max(ranges[index][1], knots[-2])
+        curves[index] = Curve(np.array(knots), curve.points)
     intercept = solution.intercept - float(coefficients @ problem.means)
     return Scorer(
         preprocessor, coefficients, intercept=intercept, curves=dict(sorted(curves.items()))

@@ -39,6 +39,8 @@ class Trained:
     solution: Solution
     set_aside: int  # subjects kept out of the fit for a guarantee
     fitted: Recipe  # under `auto` the chosen candidate's, and with a panel's size settled
+    scores: Scores  # of the training rows
+    importance: Floats  # of each term
     panel: Panel | None = None
     zones: Zones | None = None
     calibration: Calibration | None = None
@@ -56,7 +58,8 @@ def train(
         check_calibratable(recipe.risk, data)
     fitting, guarantors = rows_to_fit(recipe, data, final)
     chosen = choose_score(recipe, fitting, final, progress)
-    scorer, solution, scores = chosen.scorer, chosen.solution, chosen.scorer.score(data.cells)
+    scorer, solution = chosen.scorer, chosen.solution
+    scores, importance = scorer.score_with_importance(data.cells)
     thresholds = _thresholds(recipe, scores, data, guarantors)
     threshold, zones, calibration = thresholds[recipe.targets.rule], None, None
     if threshold is None:
@@ -73,7 +76,7 @@ def train(
             lambda rows: choose_score(recipe, rows).scorer,
         )
         solution = replace(solution, notices=(*solution.notices, *notices))
-    rest = chosen.recipe, chosen.panel, zones, calibration
+    rest = chosen.recipe, scores, importance, chosen.panel, zones, calibration
     return Trained(scorer, thresholds, threshold, solution, len(guarantors), *rest)
 
 

@@ -33,11 +33,23 @@ def drifts_of(model: Model, measured: Measured) -> list[Drift]:
     """The most important columns first. A derived marker drifts through its sources."""
     cells = measured.data.cells
     continuous = (name for name in _by_importance(model, cells) if is_continuous(cells, name))
+    columns = list(islice(continuous, MOST_MARKERS))
+    if not columns:
+        return []
+    scorer = _part_with(model.scorer, set(columns))  # once, of what may be thousands
+    cells = cells.only(scorer.preprocessor.stand_ins.names)
     return [
-        drift
-        for column in islice(continuous, MOST_MARKERS)
-        for drift in _drifts(model, measured, column)
+        drift for column in columns for drift in _drifts(model, measured, scorer, cells, column)
     ]
+
+
+def _part_with(scorer: Scorer, columns: set[str]) -> Scorer:
+    """The terms that these columns move. Bounds tie all the terms together."""
+    if scorer.decides_on_bounds:
+        return scorer
+    return scorer.only(
+        {term.marker for term in scorer.terms if not columns.isdisjoint(term.sources)}
+    )
 
 
 def _by_importance(model: Model, cells: Cells) -> list[str]:
@@ -57,13 +69,13 @@ def is_continuous(cells: Cells, column: str) -> bool:
     return bool(((values > np.fmin.reduce(values)) & (values < np.fmax.reduce(values))).any())
 
 
-def _drifts(model: Model, measured: Measured, column: str) -> Iterator[Drift]:
-    """Only the column's own terms are scored again, except where bounds tie all terms together."""
+def _drifts(
+    model: Model, measured: Measured, scorer: Scorer, cells: Cells, column: str
+) -> Iterator[Drift]:
     assert measured.sample
-    scorer, scores, is_case = model.scorer, measured.sample.scores, measured.data.is_case
-    if not scorer.decides_on_bounds:
-        scorer = scorer.only({term.marker for term in scorer.terms if column in term.sources})
-    cells = measured.data.cells.only(scorer.preprocessor.stand_ins.names)
+    scores, is_case = measured.sample.scores, measured.data.is_case
+    scorer = _part_with(scorer, {column})
+    cells = cells.only(scorer.preprocessor.stand_ins.names)
     points, before = scorer.points(cells).sum(axis=0), _ends_above(scores, model.threshold)
     for bias in BIASES:
         biased = _multiplied(cells, column, 1 + bias, model.layout.limits_of(column))
