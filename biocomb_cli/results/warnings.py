@@ -150,11 +150,15 @@ def doubtful_figures(model: Model, measured: Measured) -> Iterator[Notice]:
             "subjects will rarely separate so well."
         )
         yield Notice("perfect_auc", message)
-    if (metrics["auc"].upper or auc) < 0.5 and measured.has_own_scores:
-        message = (
-            f"The {sample} AUC is {auc:.2f}: cases score lower than controls. The score is never "
-            "flipped; check data.case and the signs."
-        )
+    given = model.fitted_method.scaling == "as given"
+    if (metrics["auc"].upper or auc) < 0.5 and (measured.has_own_scores or not given):
+        advice = "The score is never flipped; check data.case and the signs."
+        if not measured.has_own_scores:
+            advice = (
+                "Do not flip the score: with nothing to learn, a fit leans away from the subjects "
+                "that it leaves out, most of all under validation.scheme: loo. Try kfold."
+            )
+        message = f"The {sample} AUC is {auc:.2f}: cases score lower than controls. {advice}"
         yield Notice("auc_below_chance", message)
     if measured.name == "train" and (metrics["tpr"].value == 0 or metrics["fpr"].value == 1):
         failing = "finds no case" if metrics["tpr"].value == 0 else "clears no control"

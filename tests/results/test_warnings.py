@@ -81,3 +81,11 @@ def test_every_metric_can_be_required(biocomb, requirement, code):
     """In training, 63 of 109 cases and 22 of 223 controls are positive."""
     config = pima_config(threshold={"fpr": 0.1}, risk="fitted")
     assert biocomb("fit", config, "--require", requirement, "-q").code == code
+
+
+def test_noise_that_leaving_one_out_turns_upside_down_is_explained():
+    frame = pd.DataFrame({"outcome": [0, 1] * 20, "x": [0, 0, 1, 1] * 10})
+    summary = fit(samples.config(["x"], "aauc", validation={"scheme": "loo"}), frame).summary
+    assert samples.values(summary)["auc"] == 0.5 and samples.values(summary, "cv")["auc"] == 0
+    [warning] = [each for each in summary["warnings"] if each["code"] == "auc_below_chance"]
+    assert "Do not flip" in warning["message"]
