@@ -50,9 +50,16 @@ def dense_codes(codes: Ints) -> Ints:
     return (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
 
 
+def row_counts(flags: Bools) -> Ints:
+    """How many are true in each row. Along an axis NumPy sums them, which is slow on long rows."""
+    if flags.shape[1] < BLOCK:
+        return np.count_nonzero(flags, axis=1)
+    return np.fromiter(map(np.count_nonzero, flags), np.intp, len(flags))
+
+
 def row_quantiles(values: Floats, shares: Sequence[float]) -> Floats:
     """For each share, every row's quantile, NaN aside; NaN for a row that has nothing else."""
-    last = np.maximum(np.count_nonzero(~np.isnan(values), axis=1) - 1, 0)
+    last = np.maximum(row_counts(~np.isnan(values)) - 1, 0)
     ordered, rows = np.sort(values, axis=1), np.arange(len(values))
     positions = np.multiply.outer(shares, last)
     places, fractions = positions.astype(np.intp), positions % 1

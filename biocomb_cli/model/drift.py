@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Bools, Floats, blocks, row_quantiles
+from biocomb_cli.engine.arrays import Bools, Floats, blocks, row_counts, row_quantiles
 from biocomb_cli.engine.data import ABOVE, BELOW, MISSING, Cells, Dataset
 from biocomb_cli.engine.measures.roc import batch_counts
 from biocomb_cli.engine.terms.preprocess import Preprocessor
@@ -67,7 +67,7 @@ def drift_notices(
 
 def _shifted(profiles: Mapping[str, Profile], cells: Cells, source: str) -> Iterator[Notice]:
     quartiles = row_quantiles(cells.values, _QUANTILES[1:4]).T.tolist()
-    sizes = np.count_nonzero(~np.isnan(cells.values), axis=1).tolist()
+    sizes = row_counts(~np.isnan(cells.values)).tolist()
     for name, own, size in zip(cells.names, quartiles, sizes, strict=True):
         if size and _is_far(own, size, profiles[name]):
             low, _, median, _, high = profiles[name].percentiles

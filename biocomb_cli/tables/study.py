@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from biocomb_cli.config.data import Layout
-from biocomb_cli.engine.arrays import Bools
+from biocomb_cli.engine.arrays import Bools, row_counts
 from biocomb_cli.engine.data import ABOVE, BELOW, MISSING, Dataset
 from biocomb_cli.engine.measures.centers import in_mixed_center
 from biocomb_cli.errors import DataError, Notice
@@ -145,9 +145,7 @@ def _account(rows: Rows, data: Dataset, gaps: Gaps, left_out: Mapping[str, Bools
     for name in [name for name in sources if name not in missing]:
         lacking = samples.cells.status[names.index(name)] == MISSING
         missing[name] = int(np.count_nonzero(lacking & outcome.labelled))
-    sides = (
-        np.count_nonzero(data.cells.status == side, axis=1).tolist() for side in (BELOW, ABOVE)
-    )
+    sides = (row_counts(data.cells.status == side).tolist() for side in (BELOW, ABOVE))
     censored = dict(zip(names, map(Censoring, *sides), strict=True))
 
     def by_class(among: Bools) -> ClassCounts:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from biocomb_cli.config.data import Layout
-from biocomb_cli.engine.arrays import Bools
+from biocomb_cli.engine.arrays import Bools, row_counts
 from biocomb_cli.engine.data import MISSING, Cells
 from biocomb_cli.engine.terms.transforms import domain_in_words, outside_domain
 from biocomb_cli.errors import DataError, Notice
@@ -37,9 +37,7 @@ class Gaps:
         return cls(names, gaps)
 
     def counts(self, rows: Bools) -> dict[str, int]:
-        return dict(
-            zip(self.names, np.count_nonzero(self.cells & rows, axis=1).tolist(), strict=True)
-        )
+        return dict(zip(self.names, row_counts(self.cells & rows).tolist(), strict=True))
 
 
 def unusable_rows(

@@ -6,7 +6,7 @@ import numpy as np
 
 from biocomb_cli.config.data import Layout
 from biocomb_cli.config.loading import Config
-from biocomb_cli.engine.arrays import Floats, optional_floats, row_quantiles
+from biocomb_cli.engine.arrays import Floats, optional_floats, row_counts, row_quantiles
 from biocomb_cli.engine.data import ABOVE, BELOW, MEASURED, MISSING, Dataset
 from biocomb_cli.engine.terms.stand_ins import StandIns
 from biocomb_cli.engine.terms.term import Formula
@@ -61,7 +61,7 @@ def _marker_cells(data: Dataset, stand_ins: StandIns, layout: Layout) -> tuple[F
 
 def _describe(values: Floats, status: np.ndarray, aucs: Floats) -> Iterator[MarkerDescription]:
     kinds = (MEASURED, MISSING, BELOW, ABOVE)
-    counts = [np.count_nonzero(status == kind, axis=1) for kind in kinds]
+    counts = [row_counts(status == kind) for kind in kinds]
     spread = map(optional_floats, row_quantiles(values, [0, 0.5, 1]))
     rows = (values.shape[1] - counts[1]).tolist()
     return map(

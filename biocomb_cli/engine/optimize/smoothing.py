@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from biocomb_cli.engine.arrays import BLOCK, Floats, Ints, blocks
+from biocomb_cli.engine.arrays import Floats, Ints, blocks
 
 SPLINE_VARIANCE = 1 / 3
 CUT = 8  # kernels end this many SDs from their centre
@@ -48,11 +48,11 @@ def lay_out(positions: Floats, starts: Ints, reach: int) -> tuple[Ints, Floats, 
 def spread(nodes: Ints, fractions: Floats, size: int) -> Floats:
     """The mass at each node when each point brings a mass of 1."""
     moments = np.zeros((4, size))  # of the fractions, by first node
-    for part in blocks(len(nodes), max(size, BLOCK)):
+    for part in blocks(len(nodes)):
         first, fraction = nodes[part], fractions[part]
         square = fraction * fraction
-        for moment, power in zip(moments, (None, fraction, square, square * fraction), strict=True):
-            moment += np.bincount(first, power, size)
+        for moment, power in zip(moments, (1.0, fraction, square, square * fraction), strict=True):
+            np.add.at(moment, first, power)
     mass, *later = _SPLINE.dot(moments)
     for shift, share in enumerate(later, 1):
         mass[shift:] += share[:-shift]

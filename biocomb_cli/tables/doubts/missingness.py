@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr
 
-from biocomb_cli.engine.arrays import Bools
+from biocomb_cli.engine.arrays import Bools, row_counts
 from biocomb_cli.errors import Notice
 from biocomb_cli.tables.samples import Samples
 from biocomb_cli.tables.usable import Gaps
@@ -27,7 +27,7 @@ def lopsided_missing(
     missing = gaps.cells[places]
     if len(places) > 1:
         missing = np.vstack([missing, missing.any(axis=0)])
-    in_cases, in_controls = (np.count_nonzero(missing & rows, axis=1) for rows in classes)
+    in_cases, in_controls = (row_counts(missing & rows) for rows in classes)
     difference = np.abs(in_cases / cases - in_controls / controls)
     share, weight = (in_cases + in_controls) / (cases + controls), 1 / cases + 1 / controls
     z = (difference - weight / 2) / np.sqrt(np.maximum(share * (1 - share) * weight, 1e-300))

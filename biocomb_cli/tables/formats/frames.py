@@ -30,9 +30,11 @@ class Frame:
             )
         if named := [level for level in frame.index.names if level and level not in frame.columns]:
             frame = frame.reset_index(named)
-        self._frame, self._encoding = frame, encoding
         self._labelled = frame.index.dtype.kind == "O" and frame.index.nlevels == 1
         self.header = [str(column) for column in frame.columns.tolist()]
+        self._corner, self._encoding = str(frame.columns.name or ""), encoding
+        self._frame = frame.copy(deep=False)
+        self._frame.columns = range(len(self.header))  # names may repeat, and are slow to pick by
 
     def whole(self) -> Table:
         """Every column, after the index if that holds names."""
@@ -40,14 +42,14 @@ class Frame:
         if not self._labelled:
             return table
         index = Column.of_cells(self._frame.index.tolist())
-        return replace(table, columns={str(self._frame.columns.name or ""): index, **table.columns})
+        return replace(table, columns={self._corner: index, **table.columns})
 
     def read(self, request: Request, summaries: bool = True) -> Table:
         frame, positions = self._frame, request.locate(self.header, _NAME)
         places, notices = list(positions.values()), list[Notice]()
         made = _numeric_columns(frame, places) if len(places) > _MANY_COLUMNS else {}
         columns = {
-            name: made[at] if at in made else self._column(frame.iloc[:, at], notices)
+            name: made[at] if at in made else self._column(frame[at], notices)
             for name, at in positions.items()
         }
 
@@ -57,7 +59,7 @@ class Frame:
                 return _digest(list(columns.values()))
             from pandas.util import hash_pandas_object
 
-            used = frame.iloc[:, places]
+            used = frame.take(places, axis=1)
             return hashlib.sha256(hash_pandas_object(used, index=False).to_numpy()).hexdigest()
 
         table = Table(
@@ -76,7 +78,7 @@ class Frame:
         return without_summaries(table, self._tails(at))
 
     def _tails(self, positions: Sequence[int]) -> list[list[Any]]:
-        series = [self._frame.iloc[:, at].array for at in positions]
+        series = [self._frame[at].array for at in positions]
         series = [self._frame.index.array, *series] if self._labelled else series
         if all(array.dtype.kind != "O" for array in series):
             return []
