@@ -15,6 +15,7 @@ from biocomb_cli.model.model import Model
 from biocomb_cli.results import warnings
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.comparison import ranking_metric
+from biocomb_cli.results.evidence.targets import overfitted_threshold
 from biocomb_cli.results.measured import Measured
 from biocomb_cli.results.panel import PanelFindings
 from biocomb_cli.results.run import Provenance, fingerprint
@@ -63,6 +64,7 @@ def fit(
     if validated.performance:
         samples.append(Measured.held_out(study.data, validated))
         notices += warnings.overfitting(model, *samples)
+        notices += overfitted_threshold(model, samples[-1])
         notices += warnings.bootstrap_optimistic(validated)
     if test:
         samples.append(Measured.of("test", model, test.data))

@@ -89,3 +89,14 @@ def test_noise_that_leaving_one_out_turns_upside_down_is_explained():
     assert samples.values(summary)["auc"] == 0.5 and samples.values(summary, "cv")["auc"] == 0
     [warning] = [each for each in summary["warnings"] if each["code"] == "auc_below_chance"]
     assert "Do not flip" in warning["message"]
+
+
+@pytest.mark.parametrize("rate", ["specificity", "sensitivity"])
+@pytest.mark.parametrize("markers", [1, 200])
+def test_a_threshold_that_holds_only_in_training_is_warned_of(rate, markers):
+    names, frame = noise(60, markers)
+    method = {"name": "additive", "penalty": 1, "curves": False}
+    config = samples.config(names, method, threshold={rate: 0.9}, validation={"folds": 5})
+    messages = [each["message"] for each in fit(config, frame).summary["warnings"]]
+    said = f"The threshold overfits: it was set for a {rate} of 0.9"
+    assert any(message.startswith(said) for message in messages) == (markers == 200)

@@ -124,9 +124,9 @@ class Refits:
         fixed, trained = float(np.nanmean(held_out**2)), by_model[:, seen].astype(float)
         added = float(np.nanvar(trained, axis=0, ddof=1).mean())
         if folds := self.folds:
-            added *= (folds - 1) ** 2 / folds * (1 + 2.5 / folds)  # the jackknife's, and a weight
+            added *= (folds - 1) ** 2 / folds  # the jackknife's
         if fixed == 0:
             return float(added > 0)
         # A model that has learned its rows by heart places them alike, however much it moves.
         hidden = fixed - float(np.nanmean(trained**2))
-        return max(added, hidden) / fixed
+        return max(added, hidden) / fixed * (1 + 2.5 / folds if folds else 1)

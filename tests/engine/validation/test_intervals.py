@@ -158,7 +158,7 @@ def test_a_score_that_separates_its_training_rows_doubles_its_variance_and_leaks
     found = [studies.validated(method, drawn(design, seed), "loo")[1] for seed in range(8)]
     aucs = [each.performance.metrics["auc"].value for each in found]
     assert np.mean(aucs) == pytest.approx(0.5, abs=0.15)  # pooled ranks give 1
-    assert [each.samples[0].inflation for each in found] == pytest.approx([2] * 8)
+    assert [each.samples[0].inflation for each in found] == pytest.approx([2 + 2.5 / 24] * 8)
 
 
 def test_a_partial_area_of_nothing_still_has_an_interval():
