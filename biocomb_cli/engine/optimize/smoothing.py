@@ -51,7 +51,8 @@ def spread(nodes: Ints, fractions: Floats, size: int) -> Floats:
     for part in blocks(len(nodes)):
         first, fraction = nodes[part], fractions[part]
         square = fraction * fraction
-        for moment, power in zip(moments, (1.0, fraction, square, square * fraction), strict=True):
+        powers: tuple[Floats | float, ...] = 1.0, fraction, square, square * fraction
+        for moment, power in zip(moments, powers, strict=True):
             np.add.at(moment, first, power)
     mass, *later = _SPLINE.dot(moments)
     for shift, share in enumerate(later, 1):
