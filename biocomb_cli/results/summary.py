@@ -33,7 +33,7 @@ def summary_of(run: Run) -> Record:
         **body,
         **({"config": run.config.resolved()} if run.config else {}),
         "warnings": [vars(notice) for notice in run.warnings],
-        "provenance": vars(run.provenance),
+        "provenance": run.provenance.record(),
     }
     if isinstance(run, Assessment) and run.requirements:
         summary["requirements"] = [

@@ -73,8 +73,8 @@ def bootstrap_optimistic(validated: Validated) -> Iterator[Notice]:
 def evaluated_on_training(source: str) -> Notice:
     return Notice(
         "evaluated_on_training",
-        f"{source} holds the very rows that the model was fitted on, so the 'test' figures are "
-        "training figures, and optimistic. Use other subjects, or report the validated figures.",
+        f"{source} holds rows that the model was fitted on, so the 'test' figures are "
+        "optimistic. Use other subjects, or report the validated figures.",
     )
 
 

@@ -17,6 +17,7 @@ from biocomb_cli.tables.reshaping.arrangement import Arrangement
 from biocomb_cli.tables.reshaping.replicates import average
 from biocomb_cli.tables.reshaping.steps import reshape
 from biocomb_cli.tables.reshaping.wanted import Wanted, read_files
+from biocomb_cli.tables.table import Table
 from biocomb_cli.text import quote
 
 
@@ -39,6 +40,7 @@ class Samples:
     steps: tuple[str, ...]
     notices: tuple[Notice, ...]
     replicates: Replicates | None = None
+    joined: Table | None = None
 
     def __len__(self) -> int:
         return len(self.table)
@@ -101,7 +103,7 @@ def read_samples(data: Input, layout: Layout, dialect: Dialect, wanted: Wanted) 
     samples = Samples(table, done.whole, layout, cells, decimal, tuple(done.steps), tuple(notices))
     if layout.replicates == "mean" and layout.sample_id in table:
         samples = _averaged(samples, wanted)
-    return _with_labels(samples)
+    return replace(_with_labels(samples), joined=files.other)
 
 
 def _averaged(samples: Samples, wanted: Wanted) -> Samples:

@@ -13,6 +13,7 @@ from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.account import REASONS, Account, Censoring, ClassCounts
 from biocomb_cli.tables.doubts import ids, missingness, twins, values
 from biocomb_cli.tables.labelled import MOST_LEVELS, Rows
+from biocomb_cli.tables.table import Table
 from biocomb_cli.tables.usable import Gaps, most_missing, unusable_rows, values_imputed
 from biocomb_cli.text import count, listing, quote
 
@@ -26,6 +27,7 @@ class Study:
     account: Account
     notices: tuple[Notice, ...]
     sha256: Callable[[], str]
+    joined: Table | None
 
 
 def study_of(
@@ -63,7 +65,7 @@ def study_of(
     layout = layout.changed(case=outcome.case, control=outcome.control)
     if training:
         layout = layout.changed(levels=_levels(data, layout, account.source))
-    return Study(data, layout, account, tuple(notices), samples.table.file.sha256)
+    return Study(data, layout, account, tuple(notices), samples.table.file.sha256, samples.joined)
 
 
 def _unlabelled(rows: Rows) -> dict[str, Bools]:

@@ -21,7 +21,7 @@ from biocomb_cli.engine.validation.validate import (
 from biocomb_cli.errors import BiocombError, ConfigError, DataError, FitError, Notice
 from biocomb_cli.results import warnings
 from biocomb_cli.results.comparison import Comparison, Standing, ranking_metric
-from biocomb_cli.results.run import Provenance, fingerprint
+from biocomb_cli.results.provenance import Provenance, fingerprint
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
 from biocomb_cli.workflow import recipes, studies
@@ -88,7 +88,7 @@ def compare(
         targets=config.targets,
         data=study.account,
         notices=(*_data_notices(study, test, plan_notices), *_trial_notices(trials, plan)),
-        provenance=Provenance.of(study.sha256(), config.seed),
+        provenance=Provenance.of(study, config.seed),
         config=config,
         plan=plan,
         failed_refits=sum(len(trial.failures) for trial in trials),

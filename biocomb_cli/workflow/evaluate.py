@@ -13,11 +13,16 @@ from biocomb_cli.model.model_file import is_config, load_model
 from biocomb_cli.results import warnings
 from biocomb_cli.results.assessment import Assessment
 from biocomb_cli.results.measured import Measured
-from biocomb_cli.results.run import Provenance, fingerprint
+from biocomb_cli.results.provenance import Provenance, holds_training_rows
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
 from biocomb_cli.workflow.result import Result
-from biocomb_cli.workflow.studies import configured_test_study, new_study, paths_among
+from biocomb_cli.workflow.studies import (
+    configured_join,
+    configured_test_study,
+    new_study,
+    paths_among,
+)
 
 
 def evaluate(
@@ -37,6 +42,7 @@ def evaluate(
         config = load_config(model)
         data = config.path_of("data", "test")
         study = None if overrides else configured_test_study(config, layout)
+        dialect = dialect.model_copy(update={"join": dialect.join or configured_join(config)})
     if data is None:
         raise ConfigError(
             "There is nothing to evaluate on. Give DATA, or a config that has data.test."
@@ -44,13 +50,14 @@ def evaluate(
     allow_other = loaded.leaves_out_other_labels or layout.control != loaded.layout.control
     bounded = loaded.scorer.decides_on_bounds
     study = study or new_study(data, layout, dialect, loaded.domains, allow_other, bounded)
+    of_data = new_data_notices(loaded, study, sheet_named=dialect.sheet is not None)
     findings = Assessment(
         command="evaluate",
         method=loaded.method,
         targets=loaded.targets,
         data=study.account,
-        notices=(*folder_notices(loaded.files), *new_data_notices(loaded, study)),
-        provenance=Provenance.of(study.sha256(), loaded.precision.seed),
+        notices=(*folder_notices(loaded.files), *of_data),
+        provenance=Provenance.of(study, loaded.precision.seed),
         model=loaded,
         samples=[Measured.of("test", loaded, study.data)],
     )
@@ -59,12 +66,8 @@ def evaluate(
     )
 
 
-def new_data_notices(model: Model, study: Study) -> Iterator[Notice]:
-    hashes = {
-        "data_sha256": study.sha256(),
-        "rows_hash": fingerprint(study.data, model.scorer.preprocessor.stand_ins.names),
-    }
-    if any(model.provenance.get(key) == own for key, own in hashes.items()):
+def new_data_notices(model: Model, study: Study, sheet_named: bool = False) -> Iterator[Notice]:
+    if holds_training_rows(model, study, sheet_named):
         yield warnings.evaluated_on_training(study.account.source)
     yield from model.new_data_notices(study.layout, study.data.cells, study.account.source)
     yield from study.notices

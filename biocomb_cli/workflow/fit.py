@@ -18,7 +18,7 @@ from biocomb_cli.results.comparison import ranking_metric
 from biocomb_cli.results.evidence.targets import overfitted_threshold
 from biocomb_cli.results.measured import Measured
 from biocomb_cli.results.panel import PanelFindings
-from biocomb_cli.results.run import Provenance, fingerprint
+from biocomb_cli.results.provenance import Provenance, fingerprint
 from biocomb_cli.results.summary import strict
 from biocomb_cli.tables.reader import Input
 from biocomb_cli.tables.study import Study
@@ -41,10 +41,7 @@ def fit(
     config = load_config(config, overrides)
     study = studies.training_study(config, studies.training_table(config, data))
     plan, plan_notices = recipes.plan_for(config, study)
-    recipe, provenance = (
-        recipes.recipe_for(config, study.layout),
-        Provenance.of(study.sha256(), config.seed),
-    )
+    recipe, provenance = recipes.recipe_for(config, study.layout), Provenance.of(study, config.seed)
     with refitting(jobs, scheduler, progress) as run:
         trained = train(recipe, study.data, final=True, progress=progress)
         record = _model_provenance(provenance, study, trained)
@@ -93,7 +90,7 @@ def fit(
 def _model_provenance(provenance: Provenance, study: Study, trained: Trained) -> dict[str, Any]:
     rows_hash = fingerprint(study.data, trained.scorer.preprocessor.stand_ins.names)
     reached = {"objective": trained.solution.objective, "converged": trained.solution.converged}
-    return {**vars(provenance), "rows_hash": rows_hash, "fit": strict(reached)}
+    return {**provenance.record(), "rows_hash": rows_hash, "fit": strict(reached)}
 
 
 def _panel_metric(config: Config) -> str:

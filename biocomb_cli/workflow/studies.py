@@ -7,6 +7,7 @@ from pathlib import Path
 
 from biocomb_cli.config.data import Dialect, Layout
 from biocomb_cli.config.data.faults import column_faults, unknown_markers
+from biocomb_cli.config.data.values import Join
 from biocomb_cli.config.faults import Faults
 from biocomb_cli.config.loading import Config
 from biocomb_cli.errors import ConfigError, DataError, Notice
@@ -50,10 +51,13 @@ def _join_path(config: Config) -> Path | None:
     return path if from_command_line or not config.file else config.file.parent / path
 
 
+def configured_join(config: Config) -> Join | None:
+    join = config.data.join
+    return join and join.model_copy(update={"path": str(_join_path(config))})
+
+
 def _dialect(config: Config) -> Dialect:
-    dialect, join = config.data.dialect, config.data.join
-    joined = join and join.model_copy(update={"path": str(_join_path(config))})
-    return dialect.model_copy(update={"join": joined})
+    return config.data.dialect.model_copy(update={"join": configured_join(config)})
 
 
 def _transforms(config: Config, layout: Layout) -> dict[str, str]:

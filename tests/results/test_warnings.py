@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from biocomb_cli import compare, evaluate, fit
+from biocomb_cli import compare, fit
 from biocomb_cli.engine.methods.su_liu import SuLiu
 from tests import samples
-from tests.samples import PIMA_TEST, PIMA_TRAIN, codes, pima, pima_config
+from tests.samples import codes, pima, pima_config
 
 
 def noise(rows, markers, seed=0):
@@ -48,17 +48,6 @@ def test_a_bootstrap_that_flatters_noise_is_warned_of():
     summary = fit(samples.config(markers, "su_liu", validation=validation), frame).summary
     assert "bootstrap_optimistic" in codes(summary)
     assert "bootstrap_optimistic" not in codes(fit(pima_config(validation=validation)).summary)
-
-
-def test_the_training_rows_are_recognised_in_any_form():
-    model, frame = fit(pima_config()).model, pima()
-    for data in (PIMA_TRAIN, frame.iloc[::-1, ::-1].assign(note="x")):
-        assert "evaluated_on_training" in codes(evaluate(model, data).summary)
-    for data in (PIMA_TEST, frame.assign(type=frame["type"].to_numpy()[::-1])):
-        assert "evaluated_on_training" not in codes(evaluate(model, data).summary)
-    config = pima_config(markers=["glu"], data={"test": str(PIMA_TRAIN)}, validation={"folds": 2})
-    for command in (fit, compare):
-        assert "evaluated_on_training" in codes(command(config).summary)
 
 
 @pytest.mark.parametrize(

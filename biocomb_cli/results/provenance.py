@@ -1,0 +1,76 @@
+"""What a result was made from, and whether new data are what a model was made from."""
+
+import hashlib
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from biocomb_cli import __version__
+from biocomb_cli.engine.data import Dataset
+from biocomb_cli.model.model import Model
+from biocomb_cli.tables.study import Study
+from biocomb_cli.text import label_key
+
+_SOURCE_KEYS = ("data_sha256", "sheet", "joined_sha256", "joined_sheet")
+
+
+@dataclass(frozen=True)
+class Provenance:
+    version: str
+    seed: int
+    data_sha256: str
+    python: str
+    numpy: str
+    scipy: str
+    sheet: str | None = None
+    joined_sha256: str | None = None
+    joined_sheet: str | None = None
+
+    @classmethod
+    def of(cls, study: Study, seed: int) -> "Provenance":
+        libraries = platform.python_version(), np.__version__, scipy.__version__
+        sheet, other = study.account.detected.get("sheet"), study.joined
+        joined = (other.sha256(), other.detected.get("sheet")) if other else (None, None)
+        return cls(__version__, seed, study.sha256(), *libraries, sheet, *joined)
+
+    def record(self) -> dict[str, str | int]:
+        return {key: fact for key, fact in vars(self).items() if fact is not None}
+
+
+def fingerprint(data: Dataset, columns: tuple[str, ...]) -> str:
+    """A hash of these columns in each class, whatever the file's format and the rows' order."""
+    values = data.cells.only(columns).values
+    with np.errstate(over="ignore"):
+        bits = np.nan_to_num(values.astype(np.float32) + 0).view(np.uint32).astype(np.uint64)
+    bits *= bits + 1
+    sums = [bits.sum(axis=1, where=rows) for rows in (data.is_case, ~data.is_case)]
+    totals = np.concatenate((*sums, np.array([len(data)], dtype=np.uint64)))
+    return hashlib.sha256(totals.astype("<u8").tobytes()).hexdigest()[:32]
+
+
+def holds_training_rows(model: Model, study: Study, sheet_named: bool) -> bool:
+    """The same values in any file, or the same file unless another part of it was picked."""
+    known, own = model.provenance, Provenance.of(study, 0).record()
+    if known.get("rows_hash") == fingerprint(study.data, model.scorer.preprocessor.stand_ins.names):
+        return True
+    if "rows_hash" not in known and not sheet_named:  # format 1 does not record its sheet
+        own.pop("sheet", None)
+    then, now = model.layout, study.layout
+    return (
+        all(known.get(key) == own.get(key) for key in _SOURCE_KEYS)
+        and label_key(then.block or "") == label_key(now.block or "")
+        and not _exclusive(then.where, now.where)
+    )
+
+
+def _exclusive(first: Mapping[str, Sequence[str]], second: Mapping[str, Sequence[str]]) -> bool:
+    """Whether no row can meet both sets of conditions."""
+    return any(
+        label_key(name) == label_key(other)
+        and set(map(label_key, labels)).isdisjoint(map(label_key, other_labels))
+        for name, labels in first.items()
+        for other, other_labels in second.items()
+    )
