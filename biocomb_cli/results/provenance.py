@@ -4,6 +4,7 @@ import hashlib
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -13,8 +14,6 @@ from biocomb_cli.engine.data import Dataset
 from biocomb_cli.model.model import Model
 from biocomb_cli.tables.study import Study
 from biocomb_cli.text import label_key
-
-_SOURCE_KEYS = ("data_sha256", "sheet", "joined_sha256", "joined_sheet")
 
 
 @dataclass(frozen=True)
@@ -31,13 +30,28 @@ class Provenance:
 
     @classmethod
     def of(cls, study: Study, seed: int) -> "Provenance":
-        libraries = platform.python_version(), np.__version__, scipy.__version__
-        sheet, other = study.account.detected.get("sheet"), study.joined
-        joined = (other.sha256(), other.detected.get("sheet")) if other else (None, None)
-        return cls(__version__, seed, study.sha256(), *libraries, sheet, *joined)
+        return cls(
+            version=__version__,
+            seed=seed,
+            python=platform.python_version(),
+            numpy=np.__version__,
+            scipy=scipy.__version__,
+            **_sources(study),
+        )
 
     def record(self) -> dict[str, str | int]:
         return {key: fact for key, fact in vars(self).items() if fact is not None}
+
+
+def _sources(study: Study) -> dict[str, Any]:
+    """The files and sheets that the study was read from, as fields of `Provenance`."""
+    joined = study.joined
+    return {
+        "data_sha256": study.sha256(),
+        "sheet": study.account.detected.get("sheet"),
+        "joined_sha256": joined.sha256() if joined else None,
+        "joined_sheet": joined.detected.get("sheet") if joined else None,
+    }
 
 
 def fingerprint(data: Dataset, columns: tuple[str, ...]) -> str:
@@ -53,14 +67,14 @@ def fingerprint(data: Dataset, columns: tuple[str, ...]) -> str:
 
 def holds_training_rows(model: Model, study: Study, sheet_named: bool) -> bool:
     """The same values in any file, or the same file unless another part of it was picked."""
-    known, own = model.provenance, Provenance.of(study, 0).record()
+    known, own = model.provenance, _sources(study)
     if known.get("rows_hash") == fingerprint(study.data, model.scorer.preprocessor.stand_ins.names):
         return True
     if "rows_hash" not in known and not sheet_named:  # format 1 does not record its sheet
-        own.pop("sheet", None)
+        own["sheet"] = None
     then, now = model.layout, study.layout
     return (
-        all(known.get(key) == own.get(key) for key in _SOURCE_KEYS)
+        all(known.get(key) == fact for key, fact in own.items())
         and label_key(then.block or "") == label_key(now.block or "")
         and not _exclusive(then.where, now.where)
     )
