@@ -11,7 +11,7 @@ from tests.benchmarks.papers.replicates import draw, fitted, new_rows, scores_of
 from tests.benchmarks.timing import print_table, verdict
 
 # Centres and their rows in training, then in the test; the share of replicates that is run.
-SHAPES = {6: (200, 44, 5000, 0.25), 50: (50, 450, 500, 0.2), 500: (20, 4500, 200, 0.06)}
+SHAPES = {6: (200, 44, 5000, 1.0), 50: (50, 450, 500, 0.2), 500: (20, 4500, 200, 0.06)}
 # By centres and share of outliers: logistic regression's aAUC, then the method's aAUC and its
 # lowest and highest centre's AUC, each with its SD.
 PRINTED = {

@@ -44,7 +44,7 @@ def ceiling(panel):
 
 def rows(effort):
     for panel, (family, *_) in PANELS.items():
-        *means, gain, lost = effort.means(areas, panel, share=0.25)
+        *means, gain, lost = effort.means(areas, panel)
         best = ceiling(panel)
         figures = *(f"{mean:.4f}" for mean in means), f"{best:.4f}", f"{gain:.0f}"
         logistic, kernel, parametric = (mean.value for mean in means)
