@@ -71,7 +71,7 @@ def with_hidden(trained, training, test, is_hidden):
     """The test rows' figures in %, once these cells are hidden."""
     partly = with_gaps(test, is_hidden)
     scores = trained.scorer.score(partly.cells)
-    usual = usual_ranges(trained.scorer.preprocessor, training.cells)
+    usual = usual_ranges(trained.scorer.preprocessor, training)
     in_doubt = doubt_of(trained.scorer, partly.cells, scores, usual).holds(trained.threshold)
     positive = scores.plain > trained.threshold
     changed = positive != decisions(trained, test)

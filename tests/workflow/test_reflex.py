@@ -94,6 +94,22 @@ def test_validation_takes_each_subject_through_both_steps_of_a_fit_that_never_sa
     assert figures(validated, "cv") == figures_by_hand(pd.concat(steps))
 
 
+def test_validation_and_the_saved_model_weight_the_range_of_a_median_alike():
+    rows = cohort(150, hidden=0).assign(site=np.arange(150) // 50)
+    rows["weight"] = np.where(rows["b"].rank(pct=True).between(0.3, 0.7), 20, 1)
+    rows.loc[::2, "b"] = np.nan
+    data = {"center": "site", "weights": "weight", "missing": "median"}
+    keys = {"reflex": ["d"], "data": data, "threshold": {"specificity": 0.9}}
+
+    validated = fit(settings(**keys, validation={"scheme": "center"}), rows)
+    steps = pd.concat(
+        in_two_steps(fit(settings(**keys), rows[rows["site"] != site]).model, held_out, ["d"])
+        for site, held_out in rows.groupby("site")
+    )
+    measured = np.average(steps["needs"], weights=rows["weight"])
+    assert figures(validated, "cv")["measured"] == pytest.approx(measured)
+
+
 def test_withholding_a_column_withholds_what_is_derived_from_it():
     data = {"derived": {"r": {"ratio": ["a", "b"]}}, "categories": ["sex"]}
     for listed in (["a"], ["r"]):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from biocomb_cli.engine.arrays import row_quantiles
-from biocomb_cli.engine.data import Cells
+from biocomb_cli.engine.data import Cells, Dataset
 from biocomb_cli.engine.doubt import UsualRanges
 from biocomb_cli.engine.reflex import Reflex
 from biocomb_cli.engine.terms.learning_regressions import regressions_of
@@ -25,14 +25,18 @@ def learn_reflex(columns: Sequence[str], chosen: Estimated, cells: Cells) -> Ref
     return Reflex(used, regressions.only(set(imputed)))
 
 
-def usual_ranges(preprocessor: Preprocessor, cells: Cells) -> UsualRanges:
-    """Find the 5th and 95th percentiles of each column and derived marker in these rows."""
+def usual_ranges(preprocessor: Preprocessor, data: Dataset) -> UsualRanges:
+    """Find the 5th and 95th percentiles of each column and derived marker in these rows.
+
+    Sampling weights count, as they do in the percentiles that a model saves.
+    """
     imputer = preprocessor.imputer
     terms = [Term(name) for name in imputer.names]
     terms += [
         Term(term.marker, formula=term.formula) for term in preprocessor.terms if term.formula
     ]
-    unimputed = imputer.filled(cells, "limit", impute=False)
-    percentiles = row_quantiles(term_values(terms, imputer, unimputed, unimputed), [0.05, 0.95])
+    unimputed = imputer.filled(data.cells, "limit", impute=False)
+    values = term_values(terms, imputer, unimputed, unimputed)
+    percentiles = row_quantiles(values, [0.05, 0.95], data.design.sampling_weights)
     ends = zip(terms, *percentiles.tolist(), strict=True)
     return {term.name: (low, high) for term, low, high in ends}

@@ -115,7 +115,7 @@ def train(
 
     return Trained(
         reflex=reflex,
-        usual_ranges=usual_ranges(chosen.scorer.preprocessor, data.cells) if reflex else {},
+        usual_ranges=usual_ranges(chosen.scorer.preprocessor, data) if reflex else {},
         scorer=chosen.scorer,
         cutoffs=cutoffs,
         calibration=calibration,
