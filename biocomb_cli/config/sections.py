@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import PlainValidator, WithJsonSchema, create_model
+from pydantic import PlainValidator, create_model
 
 from biocomb_cli.config import values as v
 from biocomb_cli.config.data import Data
@@ -15,32 +15,20 @@ from biocomb_cli.engine.targets import YOUDEN, Rule
 from biocomb_cli.engine.terms.learning import Scale
 from biocomb_cli.engine.terms.transforms import Transform
 from biocomb_cli.engine.validation.plan import Scheme
-from biocomb_cli.text import NameIndex, listing, quote, suggest
+from biocomb_cli.text import NameIndex
 
 
 def _transforms(value: Any) -> str | dict[str, str]:
-    """Read one transform for all markers, or one for each."""
+    """Read one transform for all markers, or one for each. A marker with no word gets none."""
     if isinstance(value, Mapping):
-        return {v.name(marker): _transform(given or "none") for marker, given in value.items()}
-    return _transform(value)
+        value = {marker: given or "none" for marker, given in value.items()}
+    return v.for_all_or_each(get_args(Transform), value)
 
 
-def _transform(given: Any) -> str:
-    """Read the name of a transform."""
-    word = v.name(given).lower()
-    known = get_args(Transform)
-    if word not in known:
-        raise ValueError(
-            f"must be one of {listing(known)}; got {quote(given)}.{suggest(word, known)}"
-        )
-    return word
-
-
-_TRANSFORM = {"enum": list(get_args(Transform))}
 Transforms = Annotated[
     Transform | dict[str, Transform],
     PlainValidator(_transforms),
-    WithJsonSchema(v.any_of(_TRANSFORM, v.mapping_of(_TRANSFORM))),
+    v.for_all_or_each_schema(get_args(Transform)),
 ]
 
 

@@ -7,7 +7,7 @@ from YAML or a value from Python, and raises a ValueError whose message follows 
 import codecs
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
 from numbers import Real
@@ -15,7 +15,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import PlainValidator, WithJsonSchema
 
-from biocomb_cli.text import quote
+from biocomb_cli.text import listing, quote, suggest
 
 PLACEHOLDER = "CHOOSE"  # what `init` writes where the file leaves doubt
 
@@ -113,6 +113,31 @@ Spellings = Annotated[
     PlainValidator(_spellings),
     WithJsonSchema(any_of(TEXTS, mapping_of(TEXTS))),
 ]
+
+
+# Choices
+
+
+def one_of(choices: Sequence[str], value: Any) -> str:
+    """Read one of these words, whatever its case."""
+    word = name(value).lower()
+    if word not in choices:
+        raise ValueError(
+            f"must be one of {listing(choices)}; got {quote(value)}.{suggest(word, choices)}"
+        )
+    return word
+
+
+def for_all_or_each(choices: Sequence[str], value: Any) -> str | dict[str, str]:
+    """Read one choice for all markers, or a mapping with one for each."""
+    if not isinstance(value, Mapping):
+        return one_of(choices, value)
+    return {name(marker): one_of(choices, given) for marker, given in value.items()}
+
+
+def for_all_or_each_schema(choices: Sequence[str]) -> WithJsonSchema:
+    choice = {"enum": list(choices)}
+    return WithJsonSchema(any_of(choice, mapping_of(choice)))
 
 
 # Numbers

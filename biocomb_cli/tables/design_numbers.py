@@ -6,7 +6,7 @@ from biocomb_cli.tables.cells.markers import Markers, read_markers
 from biocomb_cli.tables.sample_table import SampleTable
 
 
-def read_numbers(table: SampleTable, name: str, advice: str) -> Markers:
+def read_design_numbers(table: SampleTable, name: str, advice: str) -> Markers:
     """Read a column as numbers. `advice` ends the error for a cell that is none.
 
     Of the markers' settings, only a list of missing values holds.

@@ -7,7 +7,7 @@ from biocomb_cli.engine.design import Design
 from biocomb_cli.engine.follow_up import CENSORED, COMPETING, EVENT, FollowUp
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.labels import Groups, Outcome
-from biocomb_cli.tables.design_numbers import read_numbers
+from biocomb_cli.tables.design_numbers import read_design_numbers
 from biocomb_cli.tables.sample_table import SampleTable
 from biocomb_cli.text import count
 
@@ -19,7 +19,7 @@ def read_follow_up(table: SampleTable, outcome: Outcome) -> tuple[FollowUp, list
     """Read each row's follow-up time and how it ended. A row without a time has NaN."""
     variables = table.spec.variables
     assert variables.time and variables.horizon
-    reading = read_numbers(table, variables.time, _NOT_A_TIME)
+    reading = read_design_numbers(table, variables.time, _NOT_A_TIME)
     [times] = reading.cells.values
     [censored] = reading.cells.censored
 

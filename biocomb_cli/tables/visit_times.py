@@ -10,7 +10,7 @@ from biocomb_cli.engine.arrays import Bools, Floats
 from biocomb_cli.errors import DataError
 from biocomb_cli.tables.cells.dates import read_dates
 from biocomb_cli.tables.cells.spelling import MISSING_WORDS
-from biocomb_cli.tables.design_numbers import read_numbers
+from biocomb_cli.tables.design_numbers import read_design_numbers
 from biocomb_cli.tables.sample_table import SampleTable
 from biocomb_cli.text import fold, label_key
 
@@ -45,8 +45,9 @@ def read_times(table: SampleTable, name: str) -> Times:
     if numbers is not None:
         return Times({"": numbers[codes]})
 
+    with_stated_decimal = replace(table, decimal=table.dialect.decimal or ".")
     try:
-        cells = read_numbers(replace(table, decimal=table.dialect.decimal or "."), name, _FIX).cells
+        cells = read_design_numbers(with_stated_decimal, name, _FIX).cells
     except DataError:
         is_number = np.array([re.fullmatch(r"[-+−]?[\d.,]*", text) is not None for text in texts])
         _refuse(table, name, ~is_number[codes], "is neither a number nor a date.")

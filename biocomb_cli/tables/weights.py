@@ -5,7 +5,7 @@ import numpy as np
 from biocomb_cli.engine.arrays import Bools, Floats, Ints
 from biocomb_cli.engine.design import Design
 from biocomb_cli.errors import DataError, Notice
-from biocomb_cli.tables.design_numbers import read_numbers
+from biocomb_cli.tables.design_numbers import read_design_numbers
 from biocomb_cli.tables.reshaping.groups import first_rows
 from biocomb_cli.tables.sample_table import SampleTable
 
@@ -24,7 +24,7 @@ def read_weights(table: SampleTable, labelled: Bools) -> tuple[Floats, list[Noti
     if not name or name not in table:
         return np.ones(len(table)), []
 
-    reading = read_numbers(table, name, "data.weights must hold numbers.")
+    reading = read_design_numbers(table, name, "data.weights must hold numbers.")
     [weights] = reading.cells.values
     [censored] = reading.cells.censored
     impossible = labelled & (censored | ~(weights >= 0))

@@ -73,6 +73,14 @@ def one_study(seed, method, competing, rule):
     )
 
 
+def coverage_cells(covered, rates, risk_errors):
+    """A row's coverages, its mean rate against 90%, its mean risk's error, and the verdict."""
+    met = all(beyond(hits, 0.93) > -2 for hits in covered)
+    met &= abs(rates.mean() - 0.9) <= 0.01 and abs(risk_errors.mean()) <= 0.01
+    means = f"{100 * rates.mean():.1f}", f"{100 * risk_errors.mean():+.1f}"
+    return [*map(percent, covered), *means, verdict(met)]
+
+
 def simulated(options):
     def rows():
         for method, competing, rule, count in (
@@ -85,16 +93,11 @@ def simulated(options):
             seeds = range(options.studies or count)
             jobs = (delayed(one_study)(seed, method, competing, rule) for seed in seeds)
             *covered, rate, error, unknown = np.transpose(Parallel(options.jobs)(jobs))
-            met = all(beyond(hits, 0.93) > -2 for hits in covered)
-            met &= abs(rate.mean() - 0.9) <= 0.01 and abs(error.mean()) <= 0.01
             yield [
                 f"`{method}`, {'with' if competing else 'no'} competing events, {rule} 90%",
                 str(len(seeds)),
                 f"{100 * unknown.mean():.0f}",
-                *map(percent, covered),
-                f"{100 * rate.mean():.1f}",
-                f"{100 * error.mean():+.1f}",
-                verdict(met),
+                *coverage_cells(covered, rate, error),
             ]
 
     header = ["Design", "Studies", "Censored", *(f"`{name}`" for name in COVERED)]

@@ -14,9 +14,8 @@ from biocomb_cli import fit
 from biocomb_cli.engine.simulation.draws import HORIZON
 from biocomb_cli.workflow.simulate import simulate
 from tests import samples
-from tests.benchmarks.follow_up import CENSORING, MARKERS, population, true_figures
-from tests.benchmarks.honesty import beyond, percent
-from tests.benchmarks.timing import print_table, section_parser, sized, verdict
+from tests.benchmarks.follow_up import CENSORING, MARKERS, coverage_cells, population, true_figures
+from tests.benchmarks.timing import print_table, section_parser, sized
 
 COVERED = ("auc", "tpr", "specificity", "ppv")
 ROWS = (("logistic", "specificity", 300), ("additive", "sensitivity", 100))
@@ -73,16 +72,11 @@ def coverage(title, draw, options):
             seeds = range(options.studies or count)
             jobs = (delayed(one_study)(draw, seed, method, rule) for seed in seeds)
             *covered, rate, error, sizes = np.transpose(Parallel(options.jobs)(jobs))
-            met = all(beyond(hits, 0.93) > -2 for hits in covered)
-            met &= abs(rate.mean() - 0.9) <= 0.01 and abs(error.mean()) <= 0.01
             yield [
                 f"`{method}`, {rule} 90%",
                 str(len(seeds)),
                 f"{sizes.mean():.0f}",
-                *map(percent, covered),
-                f"{100 * rate.mean():.1f}",
-                f"{100 * error.mean():+.1f}",
-                verdict(met),
+                *coverage_cells(covered, rate, error),
             ]
 
     header = ["Design", "Studies", "Rows", *(f"`{name}`" for name in COVERED)]

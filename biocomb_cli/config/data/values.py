@@ -4,6 +4,7 @@ import fnmatch
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
@@ -156,25 +157,10 @@ class Limits(Section):
         return self
 
 
-def _log_scales(value: Any) -> str | dict[str, str]:
-    """Read one logarithmic scale for all markers, or one for each."""
-    if isinstance(value, Mapping):
-        return {v.name(marker): _log_scale(scale) for marker, scale in value.items()}
-    return _log_scale(value)
-
-
-def _log_scale(given: Any) -> str:
-    scale = v.name(given).lower()
-    if scale not in get_args(LogScale):
-        raise ValueError(f"must be one of {listing(get_args(LogScale))}; got {quote(given)}.")
-    return scale
-
-
-_SCALE = {"enum": list(get_args(LogScale))}
 LogScales = Annotated[
     str | dict[str, str],
-    PlainValidator(_log_scales),
-    WithJsonSchema(v.any_of(_SCALE, v.mapping_of(_SCALE))),
+    PlainValidator(partial(v.for_all_or_each, get_args(LogScale))),
+    v.for_all_or_each_schema(get_args(LogScale)),
 ]
 
 

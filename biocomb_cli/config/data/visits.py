@@ -1,37 +1,23 @@
 """The key `data.visits`: which of a subject's visits give each marker its value."""
 
-from collections.abc import Iterable, Mapping
-from functools import cached_property
-from typing import Annotated, Any
+from collections.abc import Iterable
+from functools import cached_property, partial
+from typing import Annotated
 
-from pydantic import PlainValidator, WithJsonSchema
+from pydantic import PlainValidator
 
 from biocomb_cli.config import values as v
 from biocomb_cli.config.data.values import WithExample
 from biocomb_cli.config.section import described
-from biocomb_cli.text import NameIndex, listing, quote
+from biocomb_cli.text import NameIndex
 
 RULES = ("first", "last", "min", "max", "mean")
 DEFAULT = "default"  # under `use`, the key for the markers that are not named
 
-
-def _use(value: Any) -> str | dict[str, str]:
-    """Read one rule for all markers, or one for each."""
-    if isinstance(value, Mapping):
-        return {v.name(marker): _rule(rule) for marker, rule in value.items()}
-    return _rule(value)
-
-
-def _rule(given: Any) -> str:
-    rule = v.name(given).lower()
-    if rule not in RULES:
-        raise ValueError(f"must be one of {listing(RULES)}; got {quote(given)}.")
-    return rule
-
-
-_RULE = {"enum": list(RULES)}
 Use = Annotated[
-    str | dict[str, str], PlainValidator(_use), WithJsonSchema(v.any_of(_RULE, v.mapping_of(_RULE)))
+    str | dict[str, str],
+    PlainValidator(partial(v.for_all_or_each, RULES)),
+    v.for_all_or_each_schema(RULES),
 ]
 
 
