@@ -12,7 +12,7 @@ demo: $(VENV)/.installed
 # Many tests start biocomb anew, so its bytecode is written first, as pip would on installing it.
 test: $(VENV)/.installed-test
 	$(BIN)/python -m compileall -q biocomb_cli
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 -p tests.warning_codes
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -p tests.warning_codes
 
 tiny-benchmarks: $(VENV)/.installed-test $(VENV)/.installed-benchmark
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 tests/benchmarks/tiny_runs.py

@@ -11,6 +11,7 @@ import yaml
 from hypothesis import settings
 
 from biocomb_cli.cli.app import run
+from biocomb_cli.engine.validation import panels
 
 # The tests already share out the cores. Only those that ask for `jobs` start worker processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -22,6 +23,13 @@ settings.load_profile("seeded")
 def pytest_collection_finish():
     """Spare the garbage collector the libraries and the tests, which live to the end."""
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def few_half_samples(request, monkeypatch):
+    """Cut stability selection short, as it takes most of a small panel's time."""
+    if not request.node.get_closest_marker("all_half_samples"):
+        monkeypatch.setattr(panels, "HALF_SAMPLES", 6)
 
 
 @pytest.fixture(scope="session")

@@ -7,6 +7,7 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from tests import samples
 from tests.builders import ROOT
@@ -19,6 +20,7 @@ def lines(language):
     return text.replace("\\\n", "").splitlines()
 
 
+@pytest.mark.all_half_samples
 def test_from_an_export_to_a_card_a_new_site_and_the_next_study(biocomb):
     shutil.copytree(ROOT / "sample_data", "sample_data")
     ran = []

@@ -27,6 +27,7 @@ def test_a_panels_tables_agree_with_separate_fits(biocomb, tmp_path):
     assert {"panel.svg", "selection.svg"} <= {f.name for f in (tmp_path / "out/figures").iterdir()}
 
 
+@pytest.mark.all_half_samples
 @pytest.mark.parametrize(("shift", "unstable"), [(0, True), (2, False)])
 def test_a_panel_that_half_samples_do_not_find_again_is_unstable(shift, unstable):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 80))).add_prefix("m")

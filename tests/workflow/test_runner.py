@@ -85,12 +85,12 @@ def test_the_peak_of_memory_is_in_bytes():
 
 def test_workers_keep_the_order_and_stay_only_a_little_ahead(monkeypatch):
     monkeypatch.setattr(runner, "WORTH_WORKERS", 0)
-    tasks = Watched(range(5000))
+    tasks = Watched(range(1000))
     with runner.refitting(2, None, no_progress) as run:
         for place, (task, process) in enumerate(run(lambda task: (task, os.getpid()), tasks)):
             assert (task, process == os.getpid()) == (place, place == 0)
             assert place == 0 or tasks.rest.reached - place <= 200
-        assert place == 4999
+        assert place == 999
         with pytest.raises(FitError, match="A worker process died"):
             list(run(lambda task: task and os._exit(1), range(5)))
 
