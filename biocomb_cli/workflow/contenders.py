@@ -47,11 +47,11 @@ def listed_methods(config: Config, study: Study) -> list[Contender]:
     if has_comparators and not _alike(entries, configured):
         entries.insert(0, configured)  # which they are there to be set against
     logistic = configured.sibling(Logistic())
-    if not _alike(entries, logistic):
+    if not _alike(entries, logistic) and not _is_planned(entries, logistic, study):
         entries.append(logistic)
 
-    default_reference = _alike(entries, logistic)[0]
-    reference = next((entry for entry in entries if entry.reference), default_reference)
+    named = [entry for entry in entries if entry.reference]
+    reference = (named or _alike(entries, logistic))[0]
     return [
         Contender(
             label,
@@ -67,6 +67,18 @@ def listed_methods(config: Config, study: Study) -> list[Contender]:
 
 def _alike(entries: Sequence[Entry], plain: Entry) -> list[Entry]:
     return [entry for entry in entries if entry.is_like(plain)]
+
+
+def _is_planned(entries: Sequence[Entry], plain: Entry, study: Study) -> bool:
+    """Tell whether a planned comparison already holds this entry, with all its markers listed."""
+    if not any(entry.reference for entry in entries):
+        return False
+    markers = set(plain.markers or study.spec.variables.markers)
+    return any(
+        replace(entry, markers=plain.markers).is_like(plain)
+        for entry in entries
+        if entry.primary and set(entry.markers or ()) == markers
+    )
 
 
 def single_markers(config: Config, study: Study) -> list[Contender]:

@@ -35,6 +35,12 @@ def test_the_likelihood_ratio_is_rs_and_only_for_an_entry_that_adds_markers():
     assert found == {"rival": pytest.approx(0.00030879, abs=5e-9)}
 
 
+def test_a_primary_entry_that_lists_every_marker_gets_no_twin():
+    for markers, twins in ((MARKERS[::-1], 0), (["age", "ped"], 1)):
+        result = compare(config(entries=[CLINICAL, RIVAL | {"markers": markers}]))
+        assert list(table_of(result).index).count("logistic") == twins
+
+
 def test_both_regressions_take_the_entrys_transforms_its_levels_and_the_centres():
     frame = pima().assign(site=ROWS % 3, ward=np.array(list("abcb"))[ROWS % 4])
     rival = RIVAL | {"name": "su_liu", "preprocess": {"transform": {"age": "log", "ped": "log"}}}
