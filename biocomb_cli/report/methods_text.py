@@ -4,7 +4,8 @@ They say what was done to the markers, how the score was fitted and how it was v
 what is published from what is biocomb's own, and `references.py` has the sources that they cite.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from biocomb_cli.config.data import Variables
 from biocomb_cli.engine.methods.aauc.method import AdjustedAuc
@@ -33,6 +34,16 @@ from biocomb_cli.text import count
 OWN_STEPS = "The steps called biocomb's own come from no publication; its manual describes them."
 _SHAPES = {"up": "rising", "down": "falling", True: "monotone", False: "free"}
 _MOST_NAMED = 20
+_LARGE_FITS = {
+    "probes": (
+        "Because the fit was large, the leverages in that loss were estimated from its degrees of "
+        "freedom (biocomb's own approximation)."
+    ),
+    "folds": (
+        "Because the fit was large, five held-out folds of whole subjects or matched sets took the "
+        "place of leave-one-out."
+    ),
+}
 _SCALES = {
     "standard": "standardised to mean 0 and SD 1",
     "robust": "centred at their medians and divided by their interquartile ranges",
@@ -304,6 +315,12 @@ def method_in_words(method: Method, subject: str) -> Iterator[str]:
         yield f"Beyond the published method, {extensions} {verb} biocomb's own."
     if isinstance(method, Auto):
         yield "That choice, of the first unless another led by a standard error, is biocomb's own."
+
+
+def large_fit_in_words(details: Mapping[str, Any]) -> Iterator[str]:
+    """Say what a large fit did in place of the published leave-one-out."""
+    if details.get("held_out_by") in _LARGE_FITS:
+        yield _LARGE_FITS[details["held_out_by"]]
 
 
 def _extensions(method: Method) -> dict[str, bool]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class Contender:
     is_primary: bool = False  # its difference from the reference is the planned test
     is_configured: bool = False  # it is the config's own `method`
     performances: Mapping[str, Performance] = field(default_factory=dict)  # by sample
+    details: Mapping[str, Any] = field(default_factory=dict)  # the choices of its final fit
     notices: tuple[Notice, ...] = ()
     validated: Validated | None = None
     error: BiocombError | None = None

@@ -201,9 +201,13 @@ def _fitted(entry: Contender, study: Study, test: Study | None, inference: Infer
             performances["test"] = assess(tested, targets, inference)
     except BiocombError as error:
         return replace(entry, error=error)
-    notices = tuple(warnings.of_solution(trained.solution))
     return replace(
-        entry, performances=performances, apparent=apparent, tested=tested, notices=notices
+        entry,
+        performances=performances,
+        apparent=apparent,
+        tested=tested,
+        details=trained.solution.details,
+        notices=tuple(warnings.of_solution(trained.solution)),
     )
 
 

@@ -1,13 +1,19 @@
 """The short Methods of a manuscript. The supplement has the report's full methods paragraph."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from biocomb_cli.config.data.visit_words import landmark_in_words
 from biocomb_cli.engine.design import Design
 from biocomb_cli.engine.methods.base import Method
 from biocomb_cli.report.contents import Contents
-from biocomb_cli.report.methods_text import OWN_STEPS, markers_in_words, pooling_in_words
+from biocomb_cli.report.methods_text import (
+    OWN_STEPS,
+    large_fit_in_words,
+    markers_in_words,
+    pooling_in_words,
+)
 from biocomb_cli.report.names import Names
 from biocomb_cli.report.references import short_citation
 from biocomb_cli.report.sections.performance import resampling_in_words
@@ -142,6 +148,11 @@ def _incomplete_values(result: Run) -> Iterator[str]:
         yield f"Values beyond a limit of detection were {treatment}."
 
 
+def _large_fit(details: Mapping[str, Any]) -> Iterator[str]:
+    """Give the words on a large fit, without the remark on whose step it is."""
+    return (_OWN_STEP.sub("", sentence) for sentence in large_fit_in_words(details))
+
+
 def _described(method: Method) -> str:
     """Give the words that complete "The coefficients were …", with the method's source."""
     cited = f" ({short_citation(method.citation)})" if method.citation else ""
@@ -163,6 +174,8 @@ def _score(result: Assessment) -> Iterator[str]:
         yield "An inner cross-validation chose the method of combining them."
     subject = "The score's coefficients" if model.scorer.is_linear else "Each marker's points"
     yield f"{subject} were {_described(result.fitted_method)}."
+    if result.trained:
+        yield from _large_fit(result.trained.solution.details)
     if result.data.centers and result.fitted_method.on_centers:
         yield result.fitted_method.on_centers
     if model.scorer.is_card:
@@ -243,12 +256,13 @@ def _entries(result: Comparison) -> Iterator[str]:
             words += ", and the score was simplified to a card of whole points"
         plans = entry.recipe.preprocessing.plans
         markers = some_of(Names.of(result).markers(plan.name for plan in plans), _MOST_NAMED)
+        words = " ".join([f"{words}.", *_large_fit(entry.details)])
         labels_by_words.setdefault(words, []).append(f"“{entry.label}” ({markers})")
 
     alone = " and single markers" if len(result.entries) > len(result.methods) else ""
     yield f"We compared {count(len(result.methods), 'score')}{alone} on the same subjects."
     for words, labels in labels_by_words.items():
-        yield f"For {joined(labels)}, {words}."
+        yield f"For {joined(labels)}, {words}"
     yield f"The reference was “{result.reference}”."
 
 

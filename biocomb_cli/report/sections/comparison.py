@@ -11,6 +11,7 @@ from biocomb_cli.engine.arrays import Floats
 from biocomb_cli.report import canvas, wording
 from biocomb_cli.report.canvas import BLUE, FAINT, GREY, VERMILION, Drawing
 from biocomb_cli.report.methods_text import (
+    large_fit_in_words,
     method_in_words,
     monotone_in_words,
     pooling_in_words,
@@ -39,6 +40,7 @@ class EntriesSection(ReportSection[EntriesTopic]):
         for entry in readable:
             method = entry.recipe.method
             yield from method_in_words(method, f"For {entry.label}, the coefficients were")
+            yield from large_fit_in_words(entry.details)
             yield from monotone_in_words(method, self.names)
 
         cards = dict.fromkeys(entry.recipe.card for entry in readable if entry.recipe.card)

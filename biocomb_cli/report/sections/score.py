@@ -11,6 +11,7 @@ from biocomb_cli.report import canvas, wording
 from biocomb_cli.report.canvas import BLUE, GREY, VERMILION, Drawing
 from biocomb_cli.report.formula import MOST_TERMS, course_table, turns
 from biocomb_cli.report.methods_text import (
+    large_fit_in_words,
     method_in_words,
     monotone_in_words,
     preprocessing_of_model,
@@ -27,16 +28,6 @@ from biocomb_cli.results.topics.score import ScoreTopic, is_flat_at_the_ends
 
 _MOST_BARS = 40
 _MOST_PLOTS = 12
-_LARGE_FITS = {
-    "probes": (
-        "Because the fit was large, the leverages in that loss were estimated from its degrees of "
-        "freedom (biocomb's own approximation)."
-    ),
-    "folds": (
-        "Because the fit was large, five held-out folds of whole subjects or matched sets took the "
-        "place of leave-one-out."
-    ),
-}
 _SPREAD = 0.28  # the share of a plot's height that its histograms take
 # What fits under one plot.
 _MOST_LEVEL_NAMES = 6
@@ -84,9 +75,8 @@ class ScoreSection(ReportSection[ScoreTopic]):
             yield from method_in_words(result.method, f"{subject} {verb}")
             subject = "They"
         yield from method_in_words(method, f"{subject} {verb}")
-        details = result.trained.solution.details if result.trained else {}
-        if details.get("held_out_by") in _LARGE_FITS:
-            yield _LARGE_FITS[details["held_out_by"]]
+        if result.trained:
+            yield from large_fit_in_words(result.trained.solution.details)
         yield from monotone_in_words(method, self.names)
         yield from self._shapes
 

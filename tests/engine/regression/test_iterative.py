@@ -2,13 +2,14 @@
 
 import tracemalloc
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import expit
 
-from biocomb_cli import fit
+from biocomb_cli import compare, fit
 from biocomb_cli.engine.methods.additive.basis import Basis
 from biocomb_cli.engine.methods.additive.method import Additive
 from biocomb_cli.engine.regression import averaging, iterative
@@ -16,7 +17,8 @@ from biocomb_cli.engine.regression.estimated_loss import EstimatedLeaveOneOut, H
 from biocomb_cli.engine.regression.iterative import IterativeRegression
 from biocomb_cli.engine.regression.leave_one_out import LeaveOneOut
 from biocomb_cli.engine.regression.solver import Regression
-from biocomb_cli.report.contents import methods_paragraph
+from biocomb_cli.report.contents import Contents, methods_paragraph
+from biocomb_cli.report.manuscript.methods import short_methods
 from tests import builders, samples
 
 ROWS = 240
@@ -184,9 +186,15 @@ def test_the_thresholds_folds_keep_the_tuning(sections, monkeypatch):
 def test_the_methods_paragraph_says_how_a_large_fit_was_judged(data, way, words):
     frame = large_frame()
     config = samples.config(frame.columns[:-1], "additive", data, threshold={"from": "train"})
-    result = fit(config, frame.assign(id=PLACES // 4 * 2 + frame["outcome"]))
+    frame = frame.assign(id=PLACES // 4 * 2 + frame["outcome"])
+    result = fit(config, frame)
     assert result.summary["fit"]["held_out_by"] == way
-    assert words in methods_paragraph(result.findings)
+
+    with patch("biocomb_cli.workflow.compare.single_markers", return_value=[]):
+        compared = compare(config | {"compare": ["additive"], "validation": {"folds": 2}}, frame)
+    for findings in (result.findings, compared.findings):
+        assert words in methods_paragraph(findings)
+        assert words in " ".join(short_methods(Contents(findings)).values())
 
 
 def test_the_order_of_the_rows_changes_nothing():
