@@ -1,6 +1,6 @@
 """The steps that go by the rows' labels: `fill_down`, `where` and `test.where`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from biocomb_cli.tables.cells.labels import (
     subjects_of,
 )
 from biocomb_cli.tables.column import Column
+from biocomb_cli.tables.reshaping.groups import RowGroups
 from biocomb_cli.tables.sample_table import SampleTable
 from biocomb_cli.text import count, fold, label_key, listing, quote, suggest
 
@@ -24,6 +25,7 @@ Conditions = Mapping[str, Sequence[str]]  # each column, with the labels to keep
 
 _WHERE = "data.where"
 _TEST_WHERE = "data.test.where"
+_IF_WRITTEN_ONCE = "If it is written only once for each subject, list it under data.fill_down."
 _MOST_SUBJECTS = 0.75  # a column that so many subjects have on their first row is each one's own
 
 
@@ -121,8 +123,27 @@ def _keep(table: SampleTable, conditions: Conditions) -> SampleTable:
         message = f"{key} leaves no row of {table.source}. {matches.why_none} {fix}"
         raise NoRowsKept(message, table.unfiltered)
 
+    table = table.with_notices(_visits_skipped_for_blanks(table, conditions, matches.rows, key))
     table = table.where(matches.rows).with_steps(*matches.steps)
     return table if from_model else table.with_notices(matches.notices)
+
+
+def _visits_skipped_for_blanks(
+    table: SampleTable, conditions: Conditions, kept: Bools, key: str
+) -> Iterator[Notice]:
+    """Warn if visits are skipped because a label, such as the site, is written only once."""
+    if not table.visits or table.spec.sample_id not in table:
+        return
+    subjects = RowGroups.of_subjects(table)
+    of_kept_subject = np.isin(subjects.codes, subjects.codes[kept])
+    for name in conditions:
+        skipped = int((table[name].empty() & of_kept_subject & ~kept).sum())
+        if skipped and subjects.agree(Groups.of(table[name]).codes):
+            yield Notice(
+                "rows_dropped",
+                f"{table.source}: {key} skipped {count(skipped, 'row')} in which {quote(name)} is "
+                f"empty, though it keeps other visits of those subjects. {_IF_WRITTEN_ONCE}",
+            )
 
 
 class Matches(NamedTuple):
@@ -247,9 +268,16 @@ def _refuse_shared_ids(table: SampleTable, trained: Bools, tested: Bools) -> Non
     shared &= np.isin(subjects, subjects[has_outcome])
     if shared.any():
         names = [ids.names[code] for code in np.unique(ids.codes[shared])]
+        fix = (
+            "Put each subject in one cohort; if each centre numbers its own, set data.center and "
+            "data.id_within_center: true."
+        )
+        in_training = trained & np.isin(subjects, subjects[shared])
+        for name in table.spec.layout.test_where:
+            if table[name].empty()[in_training].all():
+                fix = f"Their training rows have an empty {quote(name)}. {_IF_WRITTEN_ONCE}"
         raise DataError(
             f"{table.source}: {quote(id_column)} has {count(len(names), 'id')} among both the "
             f"training rows and those of {_TEST_WHERE}: {listing(names, 5)}. A subject who was "
-            "trained on is no test. Put each subject in one cohort; if each centre numbers its "
-            "own, set data.center and data.id_within_center: true."
+            f"trained on is no test. {fix}"
         )

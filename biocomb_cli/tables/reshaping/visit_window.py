@@ -12,6 +12,7 @@ from biocomb_cli.config.data.visit_words import window_in_words
 from biocomb_cli.config.data.visits import Visits
 from biocomb_cli.engine.arrays import Bools, Floats
 from biocomb_cli.errors import ConfigError, DataError, Notice
+from biocomb_cli.tables.cells.dates import read_dates
 from biocomb_cli.tables.reshaping.groups import GroupReducer, RowGroups
 from biocomb_cli.tables.sample_table import SampleTable
 from biocomb_cli.tables.visit_times import Times, read_times
@@ -105,9 +106,10 @@ def _elapsed_times(table: SampleTable, visits: Visits, times: Times, subjects: R
         [numbers] = times.readings.values()
         return numbers
 
-    readings = [
-        np.round(days - _earliest(days, subjects), _DECIMALS) for days in times.readings.values()
-    ]
+    readings = []
+    for order, days in times.readings.items():
+        starts = np.fmin(_earliest(days, subjects), _first_dates_in_file(table, visits, order))
+        readings.append(np.round(days - starts, _DECIMALS))
     if len(readings) == 1:
         return readings[0]
     first, *others = (_sequence(visits, elapsed, subjects) for elapsed in readings)
@@ -126,6 +128,31 @@ def _elapsed_times(table: SampleTable, visits: Visits, times: Times, subjects: R
         f"data.date_order to {settings} (for a saved model, with `--set data.date_order=…`), or "
         "write the dates like 2024-05-22.",
     )
+
+
+def _first_dates_in_file(table: SampleTable, visits: Visits, order: str) -> Floats:
+    """For each row, its subject's earliest date in the whole of the file that holds the dates.
+
+    A first visit that `where` skipped, or that had no assay to join, still starts the follow-up.
+    The result is NaN where that file cannot tell whose a row is.
+    """
+    spec = table.spec
+    if table.is_joined(visits.time):
+        origin = table.origins[visits.time]
+        whole = SampleTable.of(origin.file, spec, table.dialect, table.needed)
+        rows = origin.rows
+    else:
+        whole = table.unfiltered
+        rows = table.rows
+
+    needs_center = spec.variables.id_within_center and spec.variables.center not in whole
+    if spec.sample_id not in whole or needs_center or rows is None:
+        return np.full(len(table), np.nan)
+
+    texts, codes = whole[visits.time].distinct()
+    days = read_dates(texts, order)[order][codes]
+    starts = _earliest(days, RowGroups.of_subjects(whole))
+    return np.where(rows < 0, np.nan, starts[rows])
 
 
 def _earliest(times: Floats, subjects: RowGroups) -> Floats:
