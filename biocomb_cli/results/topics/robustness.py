@@ -58,9 +58,10 @@ class RobustnessTopic(ModelTopic):
             zip(cells.names, np.fmin.reduce(cells.values, axis=1) < 0, strict=True)
         )
 
+        changes = _scaled_changes(self.model)
         assays = _Assays([], [])
         for name in _by_importance(self.model, cells):
-            is_amount = not has_negatives[name] or imputer[name].log_scale
+            is_amount = not has_negatives[name] or imputer[name].log_scale or name in changes
             group = assays.drifting if is_amount else assays.left_out
             if len(group) < MOST_MARKERS and is_continuous(cells, name):
                 group.append(name)
@@ -88,15 +89,35 @@ class RobustnessTopic(ModelTopic):
 
 
 def drifts_of(model: Model, measured: Measured, columns: list[str]) -> list[Drift]:
-    """Measure each bias in each of these columns. A derived marker drifts with its sources."""
+    """Measure each bias in each of these columns. What is made from one drifts with it."""
     cells = measured.data.cells
     if not columns:
         return []
-    scorer = _part_with(model.scorer, set(columns))  # once, of what may be thousands
+    moved = {name for column in columns for name in _moved_with(model, column)}
+    scorer = _part_with(model.scorer, moved)  # once, of what may be thousands
     cells = cells.only(scorer.preprocessor.imputer.names)
     return [
         drift for column in columns for drift in _drifts(model, measured, scorer, cells, column)
     ]
+
+
+def _scaled_changes(model: Model) -> dict[str, str]:
+    """Give the source of each change over visits that a bias scales.
+
+    A bias shifts a logarithm alike at every visit, and so leaves its change as it is.
+    """
+    variables = model.spec.variables
+    return {
+        change: source
+        for change, source in variables.changes.items()
+        if not variables.log_scale_of(source)
+    }
+
+
+def _moved_with(model: Model, column: str) -> set[str]:
+    """Name a column, and any change over visits that its bias scales."""
+    changes = _scaled_changes(model)
+    return {column, *(change for change, source in changes.items() if source == column)}
 
 
 def _part_with(scorer: Scorer, columns: set[str]) -> Scorer:
@@ -109,13 +130,21 @@ def _part_with(scorer: Scorer, columns: set[str]) -> Scorer:
 
 
 def _by_importance(model: Model, cells: Cells) -> list[str]:
-    """List the columns behind the terms, the most important first."""
+    """List the columns behind the terms, the most important first.
+
+    A change over visits counts as its source where the score has both.
+    """
     terms = model.scorer.terms
     importance = model.importance
     if importance is None:  # as in a model of format 1
         importance = model.scorer.points(cells).std(axis=1)
     order = sorted(model.term_order, key=lambda index: -importance[index])
-    return list(dict.fromkeys(name for index in order for name in terms[index].sources))
+    columns = [name for index in order for name in terms[index].sources]
+
+    changes = model.spec.variables.changes
+    assays = [changes[name] if changes.get(name) in cells.names else name for name in columns]
+    unmoved = changes.keys() - _scaled_changes(model).keys()
+    return [name for name in dict.fromkeys(assays) if name not in unmoved]
 
 
 def is_continuous(cells: Cells, column: str) -> bool:
@@ -139,14 +168,17 @@ def _drifts(
     is_case = measured.data.is_case
     lower_before, upper_before = _ends_above(scores, model.threshold)
 
-    scorer = _part_with(scorer, {column})
+    moved_columns = _moved_with(model, column)
+    scorer = _part_with(scorer, moved_columns)
     cells = cells.only(scorer.preprocessor.imputer.names)
     points = scorer.points(cells).sum(axis=0)
-    limits = model.spec.variables.limits_of(column)
-    log_scale = scorer.preprocessor.imputer[column].log_scale
 
     for bias in BIASES:
-        biased = _multiplied(cells, column, 1 + bias, limits, log_scale)
+        biased = cells
+        for name in moved_columns.intersection(cells.names):
+            limits = model.spec.variables.limits_of(name)
+            log_scale = scorer.preprocessor.imputer[name].log_scale
+            biased = _multiplied(biased, name, 1 + bias, limits, log_scale)
         scorable = scorable_rows(scorer, biased)
         if not scorable.all():
             biased = replace(biased, values=np.where(scorable, biased.values, cells.values))

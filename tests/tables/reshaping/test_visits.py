@@ -172,6 +172,53 @@ def test_times_and_ids_may_come_from_a_joined_file(tmp_path):
     assert [(step.rows, step.subjects) for step in flow[:2]] == [(320, None), (160, None)]
 
 
+@pytest.mark.parametrize("layout", ["wide", "long", "joined"])
+def test_a_first_visit_that_is_skipped_still_starts_the_count_of_days(tmp_path, layout):
+    data = visits().rename_axis("tube").reset_index()
+    is_spoilt = (data["day"] == 0) & (data["y"] == 1)
+    data["qc"] = np.where(is_spoilt, "failed", "ok")
+    file = dated(data)
+    keys = {"visits": LAST, "where": {"qc": ["ok"]}}
+    if layout != "wide":
+        keys["long"] = LONG | {"sample": "tube"}
+    if layout == "joined":
+        manifest = saved(file[["tube", "sample", "day", "y"]], tmp_path / "manifest.csv")
+        keys["join"] = {"path": manifest, "by": "tube"}
+        file = file[["tube", "qc", "a", "b"]]
+
+    found = read(file if layout == "wide" else melted(file), **keys)
+    assert_same(found, by_pandas(data[~is_spoilt]))
+
+
+def test_where_warns_if_it_skips_visits_for_a_label_that_is_written_once():
+    data = visits().sort_values(["sample", "day"])
+    sites = np.where(data["sample"] < "S30", "north", "south")
+    data["site"] = pd.Series(sites, data.index).where(data["day"] == 0)
+    north = {"site": ["north"]}
+
+    warning = message(study(data, visits=LAST, where=north), "rows_dropped")
+    assert "skipped 90 rows in which 'site' is empty" in warning and "fill_down" in warning
+    assert "rows_dropped" not in codes(study(data, visits=LAST, where=north, fill_down=["site"]))
+    with pytest.raises(DataError, match=r"have an empty 'site'.*fill_down"):
+        study(data, visits=LAST, test={"where": north})
+
+
+@pytest.mark.parametrize("log_scale", [None, "log2"])
+def test_an_assay_drifts_with_its_change_over_visits(log_scale):
+    data = visits(120).dropna()
+    data["a"] += data["y"] * data["day"] / 10
+    keys = {"visits": LAST | {"changes": ["a"]}, "log_scale": log_scale}
+    result = fit(config(**keys), data)
+    assert "a_change" not in str(result.summary.get("robustness"))
+
+    drifts = result.table("robustness").set_index("marker").loc["a"]
+    for drift in drifts.itertuples():
+        factor = 1 + drift.bias
+        biased = data["a"] + np.log2(factor) if log_scale else data["a"] * factor
+        rates = evaluate(result.model, data.assign(a=biased)).summary["metrics"]["test"]
+        assert (drift.tpr, drift.fpr) == pytest.approx([rates[x]["value"] for x in ("tpr", "fpr")])
+
+
 def test_subgroups_are_formed_by_the_values_that_the_score_takes():
     data = visits()
     subgroups = [{"column": name, "cuts": [0.001]} for name in ("b", "a_change")]
