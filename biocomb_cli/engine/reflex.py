@@ -10,8 +10,9 @@ from biocomb_cli.engine.doubt import UsualRanges, doubt_of
 from biocomb_cli.engine.terms.preprocess import Preprocessor
 from biocomb_cli.engine.terms.regressions import Regressions
 from biocomb_cli.engine.terms.score import Scorer
+from biocomb_cli.engine.terms.term import term_values
 
-# What the first step makes of a row. One that truly lacks a withheld column has nothing to compare.
+# What the first step makes of a row. One that truly lacks a withheld marker has nothing to compare.
 NEGATIVE, POSITIVE, SECOND_STEP, NOT_COUNTED = range(4)
 
 
@@ -33,7 +34,7 @@ class Reflex:
         return tuple(dict.fromkeys(markers))
 
     def scorer(self, full: Scorer) -> Scorer:
-        """The score that also takes a row without these columns. Any other row's is unchanged."""
+        """The score that also takes a row that lacks a withheld marker. No other row's changes."""
         imputer = full.preprocessor.imputer
         measurements = tuple(
             replace(column, median=0.0) if column.levels and column.name in self.columns else column
@@ -43,9 +44,17 @@ class Reflex:
         preprocessor = replace(full.preprocessor, imputer=imputer, regressions=self.regressions)
         return replace(full, preprocessor=preprocessor)
 
-    def lacking(self, cells: Cells) -> Bools:
-        """The rows in which any of these columns is missing."""
-        return np.logical_or.reduce(cells.only(self.columns).status == MISSING, axis=0)
+    def lacking(self, preprocessor: Preprocessor, cells: Cells) -> Bools:
+        """The rows in which any withheld marker is missing.
+
+        A derived one may be missing for want of a source that is not withheld.
+        """
+        withheld = self.markers(preprocessor)
+        terms = [term for term in preprocessor.terms if term.marker in withheld]
+        terms = [replace(term, median=None) for term in terms]
+        imputer = preprocessor.imputer
+        unimputed = imputer.filled(cells.only(imputer.names), "limit", impute=False)
+        return np.isnan(term_values(terms, imputer, unimputed, unimputed)).any(axis=0)
 
     def first_steps(self, full: Scorer, threshold: float, cells: Cells, usual: UsualRanges) -> Ints:
         """Score each row without these columns, and say what that decides, by the codes above."""
@@ -61,5 +70,5 @@ class Reflex:
         if self.columns:
             steps[doubt_of(scorer, without, scores, usual).holds(threshold)] = SECOND_STEP
             steps[~scorer.preprocessor.has_any_marker(without)] = SECOND_STEP
-        steps[self.lacking(cells)] = NOT_COUNTED
+        steps[self.lacking(full.preprocessor, cells)] = NOT_COUNTED
         return steps

@@ -266,7 +266,8 @@ def reflex_markers_missing(model: Model, study: Study) -> Iterator[Notice]:
     if not model.reflex:
         return
     placed = study.rows.placed
-    lacking = int((model.reflex.lacking(study.rows.data.cells) & placed).sum())
+    lacks_marker = model.reflex.lacking(model.scorer.preprocessor, study.rows.data.cells)
+    lacking = int((lacks_marker & placed).sum())
     if lacking:
         fate = "imputed" if study.spec.variables.imputes else "left out"
         yield Notice(

@@ -122,6 +122,22 @@ def test_withholding_a_column_withholds_what_is_derived_from_it():
     assert figures(result, "train") == figures_by_hand(steps)
 
 
+def test_a_row_that_lacks_only_a_derived_reflex_marker_counts_as_lacking_it():
+    data = {"derived": {"r": {"ratio": ["a", "b"]}}, "missing": "median"}
+    model = fit(settings(["a"], ["r", "c", "d"], data=data), TRAINING).model
+    rows = NEW.assign(b=NEW["b"].mask(NEW.index < 30))
+
+    result = evaluate(model, rows)
+    assert "reflex_markers_missing" in codes(result.summary)
+    assert figures(result, "test") == figures_by_hand(in_two_steps(model, NEW[30:]))
+
+
+def test_the_screen_of_an_update_keeps_the_second_step(biocomb):
+    fit(settings(), TRAINING).save("parent")
+    NEW.to_csv("site.csv", index=False)
+    assert "Measure a only where" in biocomb("update", "parent", "site.csv", "--out", "new").out
+
+
 def test_withholding_a_column_withholds_its_change_over_visits():
     later = TRAINING.assign(a=TRAINING["a"] * NEW["a"], day=1)
     visits = pd.concat([TRAINING.assign(day=0), later]).rename_axis("id").reset_index()

@@ -8,6 +8,7 @@ from biocomb_cli.model.alignment import STANDARD_ERRORS, MarkerShift
 from biocomb_cli.report import canvas
 from biocomb_cli.report.canvas import BLUE, FAINT, GREY, VERMILION, Drawing
 from biocomb_cli.report.section import PageTable, ReportSection, ScreenTable
+from biocomb_cli.report.sections.reflex import ReflexSection
 from biocomb_cli.report.sections.risk import RiskSection
 from biocomb_cli.report.sections.thresholds import threshold_line
 from biocomb_cli.report.sections.zones import ZoneSection
@@ -20,6 +21,7 @@ from biocomb_cli.report.wording import (
     significant,
     some_of,
 )
+from biocomb_cli.results.topics.reflex import ReflexTopic
 from biocomb_cli.results.topics.risk import RiskTopic
 from biocomb_cli.results.topics.update import CUTOFF_WORDS, MovedCutoff, UpdateTopic
 from biocomb_cli.results.topics.zones import ZoneTopic
@@ -44,6 +46,8 @@ class UpdateSection(ReportSection[UpdateTopic]):
             yield from ZoneSection(ZoneTopic(self.result)).rule()
         if self.model.calibration:
             yield from RiskSection(RiskTopic(self.result)).rule()
+        if self.model.reflex:
+            yield from ReflexSection(ReflexTopic(self.result)).rule()
 
     def screen(self) -> Iterator[str | ScreenTable]:
         corrected = self.topic.corrected
