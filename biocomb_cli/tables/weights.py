@@ -14,14 +14,17 @@ _WHAT_IT_IS = "A sampling weight is the number of people that a row stands for, 
 
 
 def has_weights(table: SampleTable) -> bool:
-    """Whether the table has the column of sampling weights. A new file need not."""
-    return table.spec.variables.weights in table
+    """Whether the table has sampling weights. New data may lack the column, or leave it empty."""
+    name = table.spec.variables.weights
+    if not name or name not in table:
+        return False
+    return table.needed.for_training or not table[name].empty().all()
 
 
 def read_weights(table: SampleTable, labelled: Bools) -> tuple[Floats, list[Notice]]:
     """Read the sampling weight of each `labelled` row. Where there is none to read, it is 1."""
     name = table.spec.variables.weights
-    if not name or name not in table:
+    if not name or not has_weights(table):
         return np.ones(len(table)), []
 
     reading = read_design_numbers(table, name, "data.weights must hold numbers.")

@@ -377,3 +377,13 @@ def test_what_cannot_be_weighted_is_refused(sections, words):
     frame["set"] = frame.groupby("diagnosis").cumcount() % 150
     with pytest.raises(BiocombError, match=words):
         fit(config(**sections), frame)
+
+
+def test_a_test_cohort_whose_weights_are_all_empty_is_not_weighted():
+    frame = biobank()
+    frame["weight"] = frame["weight"].mask(frame["site"] == 0)
+    summary = fit(config(data={"test": {"where": {"site": [0]}}}), frame).summary
+    assert "effective_rows" in summary["data"] and "effective_rows" not in summary["test_data"]
+
+    with pytest.raises(BiocombError, match="is no weight"):
+        fit(config(), frame.assign(weight=np.nan))
