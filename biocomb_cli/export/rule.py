@@ -152,7 +152,10 @@ def _magnitude(scorer: Scorer, threshold: float) -> float:
 
 
 def _remarks(model: Model) -> Iterator[str]:
-    """Yield where the rule comes from, and what its user must do to the data first."""
+    """Yield where the rule comes from, and what its user must do to the data first.
+
+    These become comments in code, so they hold no name from a file or a config.
+    """
     layout = model.spec.layout
     variables = model.spec.variables
     yield f"A score of the method {model.fitted_method.name}, from biocomb {__version__}."
@@ -173,8 +176,11 @@ def _remarks(model: Model) -> Iterator[str]:
         yield "It gives no score to a row that lacks a marker under reflex."
     if variables.visits:
         yield "It takes one value of each marker, chosen among the visits as data.visits says."
+    if variables.changes:
+        yield "A marker named NAME_change is the last value of NAME less its first."
     if model.spec.landmark is not None:
-        yield f"It is for subjects who are still free of the event at {model.spec.landmark:.15g}."
+        landmark = f"{model.spec.landmark:.6g} {variables.time_unit or ''}".rstrip()
+        yield f"It is for subjects who are still free of the event at {landmark}."
     if variables.horizon is not None:
         horizon = f"{variables.horizon:.15g} {variables.time_unit or ''}".rstrip()
         yield f"A case has the event by the horizon of {horizon}."

@@ -92,22 +92,30 @@ def sampling_in_words(result: Run) -> Iterator[str]:
     if all(each.effective_rows is None for each in (data, result.test_data) if each):
         return
 
+    is_mixed = any(each.effective_rows is None for each in (data, result.test_data) if each)
+    where = " of the weighted set" if is_mixed else ""
     yield (
-        "The sampling weights entered every measure, cut-off and risk, and counts of subjects are "
-        "unweighted. Effective sizes are Kish's (Kish 1965). The weights were taken as known, with "
-        "subjects as the sampling units and no strata or clusters."
+        f"The sampling weights entered every measure, cut-off and risk{where}, and counts of "
+        "subjects are unweighted. Effective sizes are Kish's (Kish 1965). The weights were taken "
+        "as known, with subjects as the sampling units and no strata or clusters."
     )
     if data.censored_before_horizon is not None:
         yield "They entered the curve of censoring, and were multiplied by the censoring weights."
-    if result.config:
-        is_unweighted = any(notice.code == "weights_not_in_fit" for notice in result.notices)
-        if result.command == "compare":
-            fits = "the fits of the methods that can take them" if is_unweighted else "every fit"
-            yield f"They entered {fits}, but not the preprocessing."
-        elif is_unweighted:
-            yield "The score itself was fitted without them."
-        elif result.method.scaling != "as given":
-            yield "They entered the fit too, but not the preprocessing."
+    yield from weights_in_fit(result)
+
+
+def weights_in_fit(result: Run) -> Iterator[str]:
+    """Say whether a fit took the sampling weights, to follow a sentence that names them."""
+    if not result.config:
+        return
+    is_unweighted = any(notice.code == "weights_not_in_fit" for notice in result.notices)
+    if result.command == "compare":
+        fits = "the fits of the methods that can take them" if is_unweighted else "every fit"
+        yield f"They entered {fits}, but not the preprocessing."
+    elif is_unweighted:
+        yield "The score itself was fitted without them."
+    elif result.method.scaling != "as given":
+        yield "They entered the fit too, but not the preprocessing."
 
 
 def preprocessing_of_model(result: Assessment) -> Iterator[str]:

@@ -191,7 +191,8 @@ def rows_in_words(summary: DataSummary, names: Names) -> str:
     """Say how many rows of each class were used and left out, for the screen and the page."""
     reasons = _reasons_for_leaving_out(summary)
     left_out = f"left out: {reasons}" if reasons else "none left out"
-    centers = f" in {count(summary.centers, 'centre')}" if summary.centers else ""
+    comma = "," if names.prognosis else ""  # whose classes end in a clause
+    centers = f"{comma} in {count(summary.centers, 'centre')}" if summary.centers else ""
     return f"{names.classes(summary)}{centers}{_censoring(summary)}; {left_out}"
 
 
@@ -199,7 +200,7 @@ def weighting_in_words(summary: DataSummary) -> str:
     """Say whether a file had the column of sampling weights, and what its rows are then worth."""
     column = quote(summary.weights_column or "")
     if summary.effective_rows is None:
-        return f"not weighted, since it has no column {column}"
+        return f"not weighted, since it has no weights under {column}"
     return f"weighted by {column}, for an effective size of {summary.effective_rows:,.0f}"
 
 
@@ -215,7 +216,8 @@ def censored_in_words(summary: DataSummary, names: Names = _UNLABELLED, most: in
 
 def people_in_words(data: DataSummary, names: Names) -> str:
     """Say who was analysed and who was left out, for the methods paragraph."""
-    centers = f" from {count(data.centers, 'centre')}" if data.centers else ""
+    comma = "," if names.prognosis else ""  # whose classes end in a clause
+    centers = f"{comma} from {count(data.centers, 'centre')}" if data.centers else ""
     subjects = f" (rows of {count(data.subjects, 'subject')})" if data.subjects < data.rows else ""
     reasons = _reasons_for_leaving_out(data)
     left_out = f", after leaving out {count(data.dropped, 'row')} ({reasons})" if reasons else ""

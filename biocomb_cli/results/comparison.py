@@ -142,6 +142,11 @@ class Comparison(Run):
         return next((entry for entry in self.ranking if entry.is_primary), None)
 
     @property
+    def is_corrected(self) -> bool:
+        """Whether the validated figures are training ones less the bootstrap's optimism."""
+        return not self.plan.folds and not self.out_of_bag
+
+    @property
     def curve_sample(self) -> str:
         """The sample whose ROC curves are shown. The bootstrap gives no held-out curve."""
         return "cv" if self.plan.folds else "train"

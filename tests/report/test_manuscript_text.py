@@ -291,6 +291,16 @@ def test_the_median_follow_up_is_where_the_curve_of_censoring_passes_a_half():
         ({"data": {"missing": "median"}}, "training median", "excluded"),
         ({"data": {"missing": "median"}, "method": "npi"}, "unbounded intervals", "median"),
         ({"data": {"limits": {"glu": {"lower": 80}}}}, "set to that limit", "imputed"),
+        ({"data": {"weights": "weight"}}, "They entered the fit too", "without them"),
+        ({"data": {"weights": "weight"}, "method": "su_liu"}, "fitted without them", "fit too"),
+        ({"card": {"limits": {"glu": [126]}}}, "cuts for glu were set in advance", "gaps were"),
+        ({"validation": {"scheme": "loo"}, "method": "su_liu"}, "leave-one-out", "fold"),
+        (
+            {"data": {"center": "site"}, "validation": {"scheme": "center"}},
+            "With each centre left out in turn",
+            "In cross-validation",
+        ),
+        ({"validation": {"folds": 2, "permutations": 4}}, "validated AUC gave p = 0.2", "p <"),
         (
             {"method": {"name": "fixed", "coefficients": {"glu": 1}}, "threshold": {"value": 125}},
             "Nothing was fitted",
@@ -304,3 +314,12 @@ def test_the_main_text_is_short_and_says_what_was_done(given, said, unsaid):
     text = " ".join([methods, *results_of(findings, UNCITED)])
     assert said in text and unsaid not in text and "None" not in text
     assert len(methods.split()) < 330 and methods.count("the software's own") == 1
+
+
+def test_a_comparison_under_the_bootstrap_calls_its_figures_corrected():
+    validation = {"scheme": "bootstrap", "resamples": 5}
+    findings = compare(pima_config(markers=["glu", "bmi"], validation=validation)).findings
+    text = " ".join(results_of(findings, UNCITED))
+    assert "After correction for optimism" in text and "Out of bag" not in text
+    [ranking] = [table for table in Contents(findings).tables if table.id == "comparison"]
+    assert ranking.content.header[1] == "Corrected"

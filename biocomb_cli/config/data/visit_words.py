@@ -45,7 +45,7 @@ def visits_in_words(spec: DataSpec) -> str:
             f"each marker is {value}" if has_one_rule else f"{value} of {listing(names)}"
         )
     if len(clauses) > 1:
-        clauses = [f"the score takes {' and '.join(clauses)}"]
+        clauses = [f"the score takes {'; '.join(clauses)}"]
     if visits.changes:
         verb = "is" if len(visits.changes) == 1 else "are"
         changes = listing(visits.sources, _MOST_CHANGES)

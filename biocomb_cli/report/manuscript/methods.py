@@ -13,6 +13,7 @@ from biocomb_cli.report.methods_text import (
     large_fit_in_words,
     markers_in_words,
     pooling_in_words,
+    weights_in_fit,
 )
 from biocomb_cli.report.names import Names
 from biocomb_cli.report.references import short_citation
@@ -111,13 +112,15 @@ def _subjects(result: Run) -> Iterator[str]:
 
 
 def _sampling_weights(result: Run) -> Iterator[str]:
-    """Say in which samples accuracy was weighted."""
+    """Say in which samples accuracy was weighted, and whether the fit was."""
     weighted = [data for data in _samples(result) if data.effective_rows is not None]
     if len(weighted) == len(_samples(result)):
         yield "Estimates of accuracy used the sampling weights."
     elif weighted:
         sample = "training" if weighted[0] is result.data else "test"
         yield f"Estimates of accuracy used sampling weights in the {sample} set only."
+    if result.data.effective_rows is not None:
+        yield from weights_in_fit(result)
 
 
 def _incomplete_values(result: Run) -> Iterator[str]:
@@ -180,6 +183,9 @@ def _score(result: Assessment) -> Iterator[str]:
         yield result.fitted_method.on_centers
     if model.scorer.is_card:
         yield "The score was then simplified to a card of whole points, with cuts at round values."
+        plan = result.trained and result.trained.fitted.card
+        if plan and plan.limits:
+            yield f"The cuts for {joined(names.markers(plan.given))} were set in advance."
 
 
 def _decisions(result: Assessment) -> Iterator[str]:

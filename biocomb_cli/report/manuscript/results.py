@@ -29,6 +29,7 @@ from biocomb_cli.text import count
 
 _MOST_NAMED = 10
 _HYPHEN_AS_MINUS = re.compile(r"(?<= )-(?=\d)")  # after which a line could break
+_CORRECTED = "After correction for optimism"
 _RATES = ("tpr", "specificity")
 _CALIBRATION = ("calibration_slope", "calibration_in_the_large", "brier")
 
@@ -71,6 +72,8 @@ def _where(sample: str, result: Run) -> str:
     if sample == "train":
         is_given = isinstance(result, Assessment) and result.is_given
         return "In the study sample" if is_given else "In the training data, without validation"
+    if isinstance(result, Comparison) and result.is_corrected:
+        return _CORRECTED
     openings = {"bootstrap": "Out of bag", "center": "With each centre left out in turn"}
     return openings.get(result.plan.scheme, "In cross-validation")
 
@@ -93,7 +96,8 @@ def _about_sample(data: DataSummary, unit: str, names: Names) -> Iterator[str]:
     if imputed:
         yield f"Of those analysed, {count(imputed, unit)} lacked at least one marker."
     if data.effective_rows is not None:
-        yield f"With the weights, the effective sample size was {data.effective_rows:,.0f}."
+        size = f"{data.effective_rows:,.0f}" + (" records" if data.subjects < data.rows else "")
+        yield f"With the weights, the effective sample size was {size}."
 
     prognosis = names.prognosis
     if not prognosis:
@@ -138,7 +142,7 @@ class _ScoreResults:
     def _opening(self, sample: Measured) -> str:
         """Start a sentence on a sample's metrics, which under the bootstrap are corrected ones."""
         if sample.name == "cv" and not self.result.plan.folds:
-            return "After correction for optimism"
+            return _CORRECTED
         return _where(sample.name, self.result)
 
     @property

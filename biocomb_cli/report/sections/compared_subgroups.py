@@ -6,6 +6,7 @@ from biocomb_cli.report.section import PageTable, ReportSection, ScreenPart, Scr
 from biocomb_cli.report.sections.subgroups import one_class_in_words
 from biocomb_cli.report.wording import Table, fixed, joined, percent, with_interval
 from biocomb_cli.results.topics.compared_subgroups import ComparedSubgroup, ComparedSubgroupTopic
+from biocomb_cli.results.topics.subgroups import IMPUTED
 
 _DIFFERENCES = {"auc": "AUC", "tpr": "sensitivity", "specificity": "specificity"}
 _MOST_ROWS = 40
@@ -59,7 +60,8 @@ class ComparedSubgroupSection(ReportSection[ComparedSubgroupTopic]):
     def methods(self) -> Iterator[str]:
         subgroups = [each.subgroup for each in self._shown]
         if subgroups:
-            by = joined(self.names.markers(dict.fromkeys(each.column for each in subgroups)))
+            columns = self.names.markers(dict.fromkeys(each.column for each in subgroups))
+            by = joined(["whether a value was imputed" if x == IMPUTED else x for x in columns])
             yield f"Paired differences were also estimated by {by}, with unadjusted intervals."
             yield from one_class_in_words(subgroups, self.names)
 

@@ -250,7 +250,8 @@ class ComparisonSection(ReportSection[ComparisonTopic]):
             ]
             for entry in entries
         ]
-        return Table(["", "Held out", f"Difference from {reference}", self._p_title, "Train"], rows)
+        validated = _validated_title(self.result)
+        return Table(["", validated, f"Difference from {reference}", self._p_title, "Train"], rows)
 
     def _further_tables(self, markers: int) -> Iterator[PageTable]:
         """Tabulate any test set, and the rates at the thresholds if not all follow one rule."""
@@ -263,7 +264,8 @@ class ComparisonSection(ReportSection[ComparisonTopic]):
             yield PageTable("test-comparison", "In the test set", self._test_table(entries), note)
         methods = [entry for entry in entries if entry.kind == "method"]
         if len({entry.recipe.targets.rule for entry in methods}) > 1:
-            yield PageTable("thresholds", "At each method's threshold", _rates_table(methods), "")
+            table = _rates_table(methods, _validated_title(self.result))
+            yield PageTable("thresholds", "At each method's threshold", table, "")
 
     def _test_table(self, entries: list[Contender]) -> Table:
         """Tabulate each entry's figure in the test set and its difference from the reference."""
@@ -284,7 +286,11 @@ class ComparisonSection(ReportSection[ComparisonTopic]):
         )
 
 
-def _rates_table(methods: list[Contender]) -> Table:
+def _validated_title(result: Comparison) -> str:
+    return "Corrected" if result.is_corrected else "Held out"
+
+
+def _rates_table(methods: list[Contender], title: str) -> Table:
     """Tabulate each method's held-out rates at its own threshold."""
     rows = [
         [
@@ -295,7 +301,7 @@ def _rates_table(methods: list[Contender]) -> Table:
         ]
         for entry in methods
     ]
-    return Table(["Held out", "Threshold", "Sensitivity", "Specificity"], rows)
+    return Table([title, "Threshold", "Sensitivity", "Specificity"], rows)
 
 
 def _with_rank(entry: Contender) -> str:
@@ -313,7 +319,8 @@ def _ranking_figure(result: Comparison, entries: list[Contender], is_cut_short: 
     """Draw each entry's held-out figure with its interval, beside its figure in training."""
     metric = metric_label(result.metric, result.targets)
     labels = [entry.label for entry in entries]
-    figure, axes, positions = canvas.listed_figure(labels, f"{metric}, held out", 0.5)
+    kind_of_figure = _validated_title(result).lower()
+    figure, axes, positions = canvas.listed_figure(labels, f"{metric}, {kind_of_figure}", 0.5)
 
     held_out = canvas.ends([entry.estimate("cv", result.metric) for entry in entries])
     for kind, style in (
@@ -334,13 +341,14 @@ def _ranking_figure(result: Comparison, entries: list[Contender], is_cut_short: 
             break
     canvas.legend_below(figure, axes)
 
+    basis = "after correction for optimism" if result.is_corrected else "on held-out subjects"
     caption = (
-        f"{metric} of each method and marker on held-out subjects, with intervals, best first. A "
-        "cross marks its figure in training."
+        f"{metric} of each method and marker {basis}, with intervals, best first. A cross marks "
+        "its figure in training."
     )
     if is_cut_short:
         caption += " The weakest markers are left out."
-    return canvas.finish(figure, "comparison", "Held-out performance", caption)
+    return canvas.finish(figure, "comparison", "Validated performance", caption)
 
 
 def _roc_figure(result: Comparison, entries: list[Contender]) -> Drawing:

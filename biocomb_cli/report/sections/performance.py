@@ -96,7 +96,15 @@ class PerformanceSection(ReportSection[PerformanceTopic]):
         return note
 
     def _prevalence_note(self) -> str:
-        """Say for what prevalence the predictive values hold."""
+        """Say for what prevalence the predictive values hold, and which figures are weighted."""
+        note = self._headline_prevalence_note()
+        test = self.result.test_data
+        if test and test.effective_rows is None and self.result.data.effective_rows is not None:
+            note += " The figures of the training set alone have sampling weights."
+        return note
+
+    def _headline_prevalence_note(self) -> str:
+        """Say the same of the sample to trust most."""
         prevalence = percent(self.result.prevalence)
         design = self.result.headline.data.design
         weighted = f"Every figure is weighted for {self.names.weighted_for(design)}."
