@@ -54,7 +54,8 @@ class Reflex:
         terms = [replace(term, median=None) for term in terms]
         imputer = preprocessor.imputer
         unimputed = imputer.filled(cells.only(imputer.names), "limit", impute=False)
-        return np.isnan(term_values(terms, imputer, unimputed, unimputed)).any(axis=0)
+        values = term_values(terms, imputer, unimputed, unimputed)
+        return np.logical_or.reduce(np.isnan(values), axis=0)
 
     def first_steps(self, full: Scorer, threshold: float, cells: Cells, usual: UsualRanges) -> Ints:
         """Score each row without these columns, and say what that decides, by the codes above."""
