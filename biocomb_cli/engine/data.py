@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,11 @@ class Cells:
     def __len__(self) -> int:
         return self.values.shape[1]
 
+    @cached_property
+    def places(self) -> Mapping[str, int]:
+        """Each column's index by its name, so that no one searches thousands of names."""
+        return {name: place for place, name in enumerate(self.names)}
+
     @property
     def censored(self) -> Bools:
         return (self.status == BELOW) | (self.status == ABOVE)
@@ -55,8 +61,7 @@ class Cells:
         """The columns of these names, in this order."""
         if names == self.names:
             return self
-        places = {name: place for place, name in enumerate(self.names)}
-        kept = [places[name] for name in names]
+        kept = [self.places[name] for name in names]
         values = self.values[kept]
         recorded = values if self.recorded is self.values else self.recorded[kept]
         levels = {name: self.levels[name] for name in names if name in self.levels}

@@ -283,7 +283,7 @@ def _thinned(rows: Ints, most: int) -> Ints:
 
 def _axis(cells: Cells, name: str, cases: Ints, controls: Ints) -> Axis:
     """Choose one column's scale and grid, and pick out the values of the rows that are drawn."""
-    values = cells.values[cells.names.index(name)]
+    values = cells.values[cells.places[name]]
     percentiles = np.nanpercentile(values, _RANGE_PERCENTILES)
     least, low, high, _ = percentiles
     logarithmic = bool(least > 0 and high > _SPAN_FOR_LOG * low)
@@ -334,7 +334,7 @@ def _grid_scores(model: Model, typical: Cells, x: Axis, y: Axis) -> Floats:
     """Score the typical row at every point of two grids. The shape is (y steps, x steps)."""
     cells = typical.take(np.zeros(len(x.grid) * len(y.grid), dtype=np.intp))
     for axis, values in zip((x, y), np.meshgrid(x.grid, y.grid), strict=True):
-        place = cells.names.index(axis.name)
+        place = cells.places[axis.name]
         cells.values[place] = values.ravel()
         cells.status[place] = MEASURED
 

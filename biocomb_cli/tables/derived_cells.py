@@ -17,7 +17,7 @@ def with_derived(
 
     `numbers` has the shape of the cells, and gives the value at which each of them counts.
     """
-    places = {name: place for place, name in enumerate(cells.names)}
+    places = cells.places
     chosen = [places.get(name, 0) for name in names]  # the derived are replaced below
     values = numbers[chosen]
     status = cells.status[chosen]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Ints
+from biocomb_cli.engine.arrays import Ints, count_units
 from biocomb_cli.tables.data_summary import REASONS, FlowStep
 from biocomb_cli.tables.reshaping.groups import RowGroups
 from biocomb_cli.tables.sample_table import SampleTable
@@ -16,7 +16,7 @@ def flow_of(table: SampleTable, subjects: Ints, exclusions: Exclusions) -> tuple
     remaining = np.ones(len(table), dtype=bool)
 
     def counted(name: str) -> FlowStep:
-        return FlowStep(name, int(remaining.sum()), len(np.unique(subjects[remaining])))
+        return FlowStep(name, int(remaining.sum()), count_units(subjects[remaining]))
 
     for reason, rows in exclusions.items():
         if rows.any():

@@ -237,7 +237,7 @@ class SampleTable:
         """An error that gives a value's place, the value, and then `problem`."""
         if not self._is_mean(name):
             return self.cell_error(name, row, problem)
-        mean = self.cells.values[self.cells.names.index(name), row]
+        mean = self.cells.values[self.cells.places[name], row]
         shown = "" if np.isnan(mean) else f", {mean:g},"
         value = "the value from the visits" if self.visits else "the mean of the replicates"
         return DataError(f"{self.place(row, name)}: {value}{shown} {problem}")

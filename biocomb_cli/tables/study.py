@@ -378,7 +378,7 @@ def _missing_counts(table: SampleTable, gaps: Gaps, rows: Bools) -> dict[str, in
     counts = gaps.counts(rows)
     for name in table.spec.variables.measured:
         if name not in counts:
-            status = table.cells.status[table.cells.names.index(name)]
+            status = table.cells.status[table.cells.places[name]]
             counts[name] = int(np.count_nonzero((status == MISSING) & rows))
     return counts
 
@@ -415,7 +415,7 @@ def _with_labels(table: SampleTable, data: Dataset, outcome: Outcome) -> DataSpe
 
 def _levels(data: Dataset, category: str, source: str) -> tuple[str, ...]:
     """The labels that a category has in these rows."""
-    codes = data.cells.values[data.cells.names.index(category)]
+    codes = data.cells.values[data.cells.places[category]]
     labels = data.cells.levels[category]
     levels = tuple(labels[int(code)] for code in np.unique(codes[codes >= 0]))
     if len(levels) > MOST_LEVELS:

@@ -33,7 +33,7 @@ class Gaps:
     @classmethod
     def of(cls, cells: Cells, variables: Variables) -> "Gaps":
         """Find the gaps. A derived marker has one if either source has, or if it divides by 0."""
-        places = {name: place for place, name in enumerate(cells.names)}
+        places = cells.places
         names = (*variables.markers, *variables.covariates)
         missing = cells.status == MISSING
         gaps = missing[[places.get(name, 0) for name in names]]  # the derived are replaced below
@@ -119,7 +119,7 @@ def _unknown_levels(table: SampleTable, among: Bools) -> tuple[Bools, list[Notic
         known_keys = set(map(label_key, known))
         levels = cells.levels[name]
         new_codes = [code for code, x in enumerate(levels) if label_key(x) not in known_keys]
-        codes = cells.values[cells.names.index(name)]
+        codes = cells.values[cells.places[name]]
         unknown = among & np.isin(codes, new_codes)
         if not unknown.any():
             continue

@@ -181,7 +181,7 @@ class Preprocessing:
                 faults[name] = constant_marker(Term(name), cells)
         if not self.every_level:
             for name in set(cells.levels) - empty_names:
-                codes = cells.values[cells.names.index(name)]
+                codes = cells.values[cells.places[name]]
                 if np.nanmin(codes) == np.nanmax(codes):
                     faults[name] = constant_marker(Term(name), cells)
 

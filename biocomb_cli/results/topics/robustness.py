@@ -142,7 +142,7 @@ def _by_importance(model: Model, cells: Cells) -> list[str]:
     columns = [name for index in order for name in terms[index].sources]
 
     changes = model.spec.variables.changes
-    assays = [changes[name] if changes.get(name) in cells.names else name for name in columns]
+    assays = [changes[name] if changes.get(name) in cells.places else name for name in columns]
     unmoved = changes.keys() - _scaled_changes(model).keys()
     return [name for name in dict.fromkeys(assays) if name not in unmoved]
 
@@ -151,7 +151,7 @@ def is_continuous(cells: Cells, column: str) -> bool:
     """Tell whether a column holds numbers, of three values or more."""
     if column in cells.levels:
         return False
-    values = cells.values[cells.names.index(column)]
+    values = cells.values[cells.places[column]]
     return bool(((values > np.fmin.reduce(values)) & (values < np.fmax.reduce(values))).any())
 
 
@@ -200,7 +200,7 @@ def _multiplied(
     """Multiply one column's measured amounts, and censor them at its stated limits."""
     values = cells.values.copy()
     status = cells.status.copy()
-    place = cells.names.index(column)
+    place = cells.places[column]
     is_measured = status[place] == MEASURED
     if log_scale:
         values[place, is_measured] += log_step(log_scale, factor)

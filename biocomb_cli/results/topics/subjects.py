@@ -190,7 +190,7 @@ def _labelled(
     cells = data.cells
     categories = [name for name in names if name in cells.levels]
     for name in categories:
-        codes = np.nan_to_num(cells.values[cells.names.index(name)], nan=-1)
+        codes = np.nan_to_num(cells.values[cells.places[name]], nan=-1)
         yield name, Labels(cells.levels[name], codes.astype(np.intp))
 
     for name, labels in data.subgroups.items():

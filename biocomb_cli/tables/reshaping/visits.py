@@ -63,11 +63,10 @@ def combine_visits(table: SampleTable) -> SampleTable:
     parts = list(history.numbers())
     origins = history.categories()
     partly_censored = np.zeros((len(table.cells.names), len(subjects)), dtype=bool)
-    places = {name: place for place, name in enumerate(table.cells.names)}
     for part in parts:
         origins |= part.origins
         for name, is_partly in part.partly_censored.items():
-            partly_censored[places[name]] |= is_partly
+            partly_censored[table.cells.places[name]] |= is_partly
 
     for name in table.spec.variables.subgroup_columns:
         if name in table and name not in origins:
@@ -225,7 +224,7 @@ class _History:
         replicates = self.table.replicates
         if not replicates or cells.levels:
             return np.zeros(cells.status.shape, dtype=bool)
-        places = {name: place for place, name in enumerate(replicates.rows.cells.names)}
+        places = replicates.rows.cells.places
         return replicates.partly_censored[[places[name] for name in cells.names]]
 
 
