@@ -6,6 +6,22 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 
+def ridge_options(penalty):
+    """Ask for an L2 penalty on the summed loss, in the terms of the installed scikit-learn."""
+    from sklearn.linear_model import LogisticRegression
+
+    if "alpha" in LogisticRegression().get_params():  # from 1.10
+        return {"alpha": penalty}
+    return {"C": 1 / penalty if penalty else np.inf}
+
+
+def ridge_regression(penalty, **options):
+    """scikit-learn's logistic regression with an L2 penalty, by Newton's method."""
+    from sklearn.linear_model import LogisticRegression
+
+    return LogisticRegression(**{"solver": "newton-cholesky"} | ridge_options(penalty) | options)
+
+
 def pair_auc(cases, controls):
     gaps = np.subtract.outer(cases, controls)
     return float(np.mean((gaps > 0) + (gaps == 0) / 2))

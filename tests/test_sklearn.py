@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 from sklearn.impute import SimpleImputer
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_dataframe_column_names_consistency, check_estimator
@@ -15,7 +14,7 @@ from sklearn.utils.estimator_checks import check_dataframe_column_names_consiste
 from biocomb_cli import BiocombError, fit
 from biocomb_cli.config.sections import TOP_LEVEL
 from biocomb_cli.sklearn import BiocombClassifier
-from tests import samples
+from tests import oracles, samples
 from tests.builders import PIMA_MARKERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -95,7 +94,7 @@ def test_a_case_of_zero_is_not_passed_over():
 def test_risks_exist_only_when_asked_for_and_are_those_of_logistic_regression():
     assert not hasattr(BiocombClassifier(), "predict_proba")
     found = BiocombClassifier("logistic", risk="fitted").fit(X, Y).predict_proba(NEW)
-    oracle = LogisticRegression(C=np.inf, solver="newton-cholesky", tol=1e-12).fit(X, Y)
+    oracle = oracles.ridge_regression(0, tol=1e-12).fit(X, Y)
     np.testing.assert_allclose(found, oracle.predict_proba(NEW), atol=1e-6)
 
 

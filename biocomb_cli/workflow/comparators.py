@@ -72,14 +72,14 @@ def _lasso(shares: Sequence[float], terms: Floats, design: Design, seed: int) ->
     largest = max(float(np.abs(residuals @ terms).max()), 1e-6)
     fits = []
     for share in shares:
-        model = LogisticRegression(random_state=seed, **_l1_options(share * largest))
+        model = LogisticRegression(random_state=seed, **l1_options(share * largest))
         with _LIBLINEAR, warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             model.fit(terms, design.is_case, weights)
         fits.append(partial(_line, model.coef_[0], model.intercept_[0]))
     return list(fits)
 
 
-def _l1_options(penalty: float) -> dict[str, Any]:
+def l1_options(penalty: float) -> dict[str, Any]:
     """Ask for an L1 penalty on the summed loss, in the terms of the installed scikit-learn."""
     defaults = LogisticRegression().get_params()
     if "alpha" in defaults:  # from 1.10, which deprecates liblinear

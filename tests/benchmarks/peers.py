@@ -14,7 +14,8 @@ from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.svm import SVC
 
 from biocomb_cli.engine.methods.additive.method import Additive
-from tests import builders
+from biocomb_cli.workflow.comparators import l1_options
+from tests import builders, oracles
 from tests.benchmarks.timing import require_r, sized
 
 FOLDS = StratifiedKFold(5, shuffle=True, random_state=0)
@@ -59,6 +60,10 @@ def _tuned(model, grid, scoring, training, is_case, test):
     return search.fit(training, is_case).decision_function(test)
 
 
+def _penalty_grid(options_for, penalties):
+    return [{key: [value] for key, value in options_for(each).items()} for each in penalties]
+
+
 def _in_span(training, test):
     """In the span of the training rows, where a ridge fit is the same and much quicker."""
     axes = np.linalg.svd(training, full_matrices=False)[2].T
@@ -68,21 +73,20 @@ def _in_span(training, test):
 def logistic(training, is_case, test):
     """With next to no penalty."""
     training, test = _in_span(training, test)
-    model = LogisticRegression(C=1e6, solver="newton-cholesky", max_iter=200, tol=1e-8)
+    model = oracles.ridge_regression(1e-6, max_iter=200, tol=1e-8)
     return model.fit(training, is_case).decision_function(test)
 
 
 def ridge(training, is_case, test):
     training, test = _in_span(training, test)
-    model, grid = LogisticRegression(solver="newton-cholesky"), {"C": np.geomspace(1e-3, 100, 11)}
+    model = LogisticRegression(solver="newton-cholesky")
+    grid = _penalty_grid(oracles.ridge_options, np.geomspace(1000, 0.01, 11))
     return _tuned(model, grid, "neg_log_loss", training, is_case, test)
 
 
 def lasso(training, is_case, test):
-    model = LogisticRegression(l1_ratio=1, solver="liblinear", intercept_scaling=10, random_state=0)
-    if model.get_params().get("penalty") == "l2":  # before scikit-learn 1.8
-        model.set_params(penalty="l1", l1_ratio=None)
-    grid = {"C": np.geomspace(0.01, 100, 10)}
+    model = LogisticRegression(random_state=0)
+    grid = _penalty_grid(l1_options, np.geomspace(100, 0.01, 10))
     return _tuned(model, grid, "neg_log_loss", training, is_case, test)
 
 

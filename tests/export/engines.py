@@ -138,8 +138,8 @@ def in_libreoffice(jobs, folder):
     command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "done"]
     subprocess.run([*command, "rules.xlsx"], cwd=folder, check=True, capture_output=True)
     for sheet in openpyxl.load_workbook(folder / "done/rules.xlsx", data_only=True).worksheets[1:]:
-        cells = pd.Series([row[-1] for row in sheet.iter_rows(min_row=2, values_only=True)])
-        yield cells.replace("#N/A", np.nan).to_numpy(dtype=float)
+        cells = [row[-1] for row in sheet.iter_rows(min_row=2, values_only=True)]
+        yield np.array([np.nan if cell == "#N/A" else cell for cell in cells], dtype=float)
 
 
 def _at_row(number):

@@ -76,7 +76,7 @@ def test_a_quantstudio_export_loses_its_controls_and_omitted_wells(biocomb):
     results = wells("Undetermined").assign(Task="UNKNOWN", Omit="false")
     extra = [
         results[1:2].assign(value=9.0, Omit="true"),
-        results[:2].assign(sample="water", Task="NTC", y=None),
+        results[:2].assign(sample="water", Task="NTC").drop(columns="y"),
         pd.DataFrame({"Well": [99], "Omit": "false"}),
     ]
     names = {"sample": "Sample Name", "assay": "Target Name", "value": "CT"}

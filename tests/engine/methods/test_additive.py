@@ -11,7 +11,7 @@ from biocomb_cli.engine.regression import averaging
 from biocomb_cli.engine.regression.leave_one_out import LeaveOneOut
 from biocomb_cli.engine.regression.losses import log_loss
 from biocomb_cli.engine.regression.solver import Regression
-from tests import builders, samples
+from tests import builders, oracles, samples
 
 
 def posed(markers, is_case, **labels):
@@ -95,8 +95,6 @@ def test_the_penalties_reach_higher_with_many_markers():
 
 @pytest.mark.parametrize("count", [3, 30], ids=["tall", "wide"])
 def test_the_default_is_the_weighted_mean_of_its_priors_fits(count):
-    from sklearn.linear_model import LogisticRegression
-
     problem = posed(*shifted([1.5, 0.7], count, 80))
     solution = Additive(monotone=False).solve(problem)
     basis = Basis.of(problem.markers, True, tempered=True)
@@ -108,7 +106,7 @@ def test_the_default_is_the_weighted_mean_of_its_priors_fits(count):
         shares = 0.3 + 0.7 * strengths**power / np.mean(strengths**power)
         variances = shares[owners] * np.where(np.arange(len(owners)) < count, 1, factor)
         columns = basis.terms.T * np.sqrt(variances * squares.sum() / (variances @ squares))
-        peer = LogisticRegression(C=1 / penalty, solver="newton-cholesky", tol=1e-8)
+        peer = oracles.ridge_regression(penalty, tol=1e-8)
         log_odds = peer.fit(columns, is_case).decision_function(columns)
         design, chance = np.column_stack([columns, np.ones(80)]), expit(log_odds)
         weights = chance * (1 - chance)

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.special import expit, logsumexp
-from sklearn.linear_model import LogisticRegression
 
 from biocomb_cli.engine.methods.logistic import Logistic, RobustLogistic
 from biocomb_cli.engine.methods.su_liu import SuLiu
@@ -30,7 +29,7 @@ def test_pima_coefficients(method, expected, tolerance):
 def test_centre_intercepts_match_dummy_columns():
     problem = builders.problem(Logistic(), builders.simulated("multicenter", 600))
     design = np.column_stack((problem.markers.T, np.eye(6)[problem.strata]))
-    oracle = LogisticRegression(C=1e12, fit_intercept=False, solver="newton-cholesky", tol=1e-12)
+    oracle = oracles.ridge_regression(1e-12, fit_intercept=False, tol=1e-12)
     found = fit_logistic(problem)
     assert [*found.slopes, *found.point.intercepts] == pytest.approx(
         oracle.fit(design, problem.is_case).coef_[0], abs=1e-7

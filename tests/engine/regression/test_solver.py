@@ -5,6 +5,7 @@ from scipy.special import expit
 from biocomb_cli.engine.regression import solver
 from biocomb_cli.engine.regression.leave_one_out import LeaveOneOut
 from biocomb_cli.engine.regression.solver import Regression, RowSpan
+from tests import oracles
 from tests.builders import design as design_of
 
 
@@ -29,10 +30,8 @@ def dense(markers, centers, fit):
 
 
 def test_the_fit_is_scikit_learns():
-    from sklearn.linear_model import LogisticRegression
-
     markers, is_case, centers = study()
-    peer = LogisticRegression(C=1 / 3, solver="newton-cholesky", tol=1e-12).fit(markers.T, is_case)
+    peer = oracles.ridge_regression(3, tol=1e-12).fit(markers.T, is_case)
     point = fitted(markers, is_case, centers, 3.0).point
     np.testing.assert_allclose(point.slopes, peer.coef_[0], atol=1e-6)
     np.testing.assert_allclose(point.intercepts, peer.intercept_, atol=1e-6)

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from sklearn.linear_model import LogisticRegression
 
 from biocomb_cli import BiocombError, fit
 from biocomb_cli.engine.terms.transforms import AUTOMATIC, clip_limits, least_skewed
-from tests import samples
+from tests import oracles, samples
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -108,7 +107,8 @@ def test_a_derived_marker_is_refused_where_it_has_no_log_or_no_bounds(frame):
 def test_a_category_has_a_term_for_each_level_but_the_commonest(frame):
     summary = fit(samples.config(["total", "stage"], data={"categories": ["stage"]}), frame).summary
     design = np.column_stack((frame["total"], frame["stage"] == "a", frame["stage"] == "c"))
-    peer = LogisticRegression(C=1e12, tol=1e-10, solver="newton-cg").fit(design, frame["outcome"])
+    peer = oracles.ridge_regression(1e-12, tol=1e-10, solver="newton-cg")
+    peer.fit(design, frame["outcome"])
     assert list(summary["raw_coefficients"]) == ["total", "stage=a", "stage=c"]
     ratios = np.array([*summary["raw_coefficients"].values()]) / peer.coef_[0]
     assert ratios == pytest.approx([ratios[0]] * 3, rel=1e-6)

@@ -162,8 +162,7 @@ def test_the_ovarian_workbook(reference, marker, expected):
 
 def test_a_frame_may_mix_numbers_text_and_gaps(clean):
     mixed = pd.Series([x if n % 2 else f" {x}" for n, x in enumerate(FRAME["ped"])], dtype=object)
-    frame = pd.concat(
-        (FRAME.assign(ped=mixed, glu=FRAME["glu"].astype("Int64")), FRAME.head(1).assign(glu=pd.NA))
-    )
+    whole = FRAME.assign(ped=mixed, glu=FRAME["glu"].astype("Int64"))
+    frame = pd.concat((whole, FRAME.head(1).drop(columns="glu")))
     summary = fit(samples.config(MARKERS, data={"outcome": "type", "case": "Yes"}), frame).summary
     assert (summary["threshold"], summary["data"]["dropped"]) == (clean["threshold"], 1)
