@@ -49,8 +49,8 @@ reproduce: $(VENV)/.installed
 	$(BIN)/python -m tests.benchmarks.reproduce $(ARGS)
 
 benchmark: $(VENV)/.installed
-	$(BIN)/python -m tests.benchmarks.speed $(ARGS)
 	$(if $(ARGS),,$(BIN)/python -m tests.benchmarks.missing_values speed)
+	$(BIN)/python -m tests.benchmarks.speed $(ARGS)
 
 samples: $(VENV)/.installed
 	$(BIN)/biocomb simulate heterogeneous --n 1200 --seed 1 --out sample_data/simulated_centers.csv

@@ -145,11 +145,13 @@ def flexible(run):
 
 def thresholds(run):
     wide = Population(60, 2, markers=300)
+    large = Population(400, 1, markers=40)  # for the iterative solver
     rows = [
         *held_out("`logistic`, 100 rows", "logistic", Population(100, 1), "kfold", 300),
         *held_out("`logistic`, 400 rows", "logistic", Population(400, 1), "kfold", 300),
         *held_out("`additive`, 100 rows", "additive", Population(100, 1), "kfold", 200),
         *held_out("`additive`, 400 rows", "additive", Population(400, 1), "kfold", 150),
+        *held_out("`additive`, 400 rows × 40", "additive", large, "kfold", 400),
         *held_out("`additive`, 60 rows × 300", "additive", wide, "kfold", 100),
     ]
     return coverage_table(run, "Out-of-fold thresholds, `kfold`", rows, POOLED, ("tpr", "fpr"))

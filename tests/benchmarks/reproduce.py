@@ -19,7 +19,7 @@ SECTIONS = {
 
 def main():
     parser = section_parser(__doc__, SECTIONS)
-    parser.add_argument("--full", action="store_true", help="every cell, 1,000 times: hours")
+    parser.add_argument("--full", action="store_true", help="every cell, 1,000 times: over an hour")
     parser.add_argument("--replicates", type=int, help="by default 200; costly cells get fewer")
     parser.add_argument("--jobs", type=int, default=-1, help="processes; by default one a core")
     given = parser.parse_args()
