@@ -12,20 +12,21 @@ import pytest
 from tests.benchmarks import honesty, reproduce, speed
 from tests.benchmarks.timing import ROOT, TINY
 
+# Two processes, since a benchmark can work in one and yet fail to send its jobs to others.
 RUNS = [
     *(["speed", name] for name in speed.SECTIONS),
-    ["honesty", *honesty.SECTIONS, "--studies", "2", "--jobs", "1"],
-    ["reproduce", *reproduce.SECTIONS, "--replicates", "2", "--jobs", "1"],
+    ["honesty", *honesty.SECTIONS, "--studies", "2", "--jobs", "2"],
+    ["reproduce", *reproduce.SECTIONS, "--replicates", "2", "--jobs", "2"],
     ["choices"],
-    ["follow_up", "--studies", "1", "--jobs", "1"],
-    ["weights", "--studies", "1", "--jobs", "1"],
-    ["added_value", "--jobs", "1"],
+    ["follow_up", "--studies", "1", "--jobs", "2"],
+    ["weights", "--studies", "1", "--jobs", "2"],
+    ["added_value", "--jobs", "2"],
     ["permutations"],
-    ["new_centers", "--studies", "2", "--jobs", "1"],
+    ["new_centers", "--studies", "2", "--jobs", "2"],
     ["new_sites"],
-    ["missing_values", "--studies", "pbc", "--jobs", "1"],
-    ["rules", "--studies", "pima", "--jobs", "1"],
-    ["real_studies", "--studies", "pima", "--jobs", "1"],
+    ["missing_values", "--studies", "pbc", "--jobs", "2"],
+    ["rules", "--studies", "pima", "--jobs", "2"],
+    ["real_studies", "--studies", "pima", "--jobs", "2"],
 ]
 NEED_STUDIES = ("missing_values", "follow_up", "new_sites", "real_studies", "rules")
 

@@ -8,9 +8,9 @@ import warnings
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.special import expit
 
 from biocomb_cli import fit
+from biocomb_cli.engine.arrays import expit
 from biocomb_cli.engine.simulation.draws import HORIZON
 from biocomb_cli.workflow.simulate import simulate
 from tests import samples
