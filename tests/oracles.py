@@ -15,11 +15,11 @@ def ridge_options(penalty):
     return {"C": 1 / penalty if penalty else np.inf}
 
 
-def ridge_regression(penalty, **options):
+def ridge_regression(penalty, solver="newton-cholesky", **options):
     """scikit-learn's logistic regression with an L2 penalty, by Newton's method."""
     from sklearn.linear_model import LogisticRegression
 
-    return LogisticRegression(**{"solver": "newton-cholesky"} | ridge_options(penalty) | options)
+    return LogisticRegression(solver=solver, **ridge_options(penalty), **options)
 
 
 def pair_auc(cases, controls):

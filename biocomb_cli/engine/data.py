@@ -35,7 +35,7 @@ class Cells:
 
     @cached_property
     def places(self) -> Mapping[str, int]:
-        """Each column's index by its name, so that no one searches thousands of names."""
+        """Each column's index by its name. `names.index` is too slow among thousands."""
         return {name: place for place, name in enumerate(self.names)}
 
     @property

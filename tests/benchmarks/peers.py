@@ -61,6 +61,7 @@ def _tuned(model, grid, scoring, training, is_case, test):
 
 
 def _penalty_grid(options_for, penalties):
+    """A grid for GridSearchCV with one point for each penalty, whatever options it takes."""
     return [{key: [value] for key, value in options_for(each).items()} for each in penalties]
 
 

@@ -197,7 +197,7 @@ def _limit_tests(data: Dataset) -> Iterator[_LimitTest]:
         states_limit = (cells.status == side) & has_number
         for marker in np.flatnonzero(states_limit.any(axis=1) | is_searched).tolist():
             rows = states_limit[marker] | (cells.status[marker] == MEASURED)
-            values = sign * cells.values[marker][rows]
+            values = sign * cells.values[marker][rows]  # quicker than [marker, rows]
             is_case = data.is_case[rows]
             censored = states_limit[marker][rows]
             if is_searched[marker]:

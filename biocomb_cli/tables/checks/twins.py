@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from biocomb_cli.engine.arrays import Bools, Floats, Ints
+from biocomb_cli.engine.arrays import Bools, Floats, Ints, count_units
 from biocomb_cli.engine.data import MEASURED, Cells
 from biocomb_cli.errors import Notice
 from biocomb_cli.tables.sample_table import SampleTable
@@ -44,7 +44,7 @@ def duplicate_rows(table: SampleTable, study: Study) -> Iterator[Notice]:
     """Warn if many rows have a near twin, although each counts as a subject of its own."""
     data = study.data
     size = min(len(data), _MOST_ROWS)
-    if size < _FEWEST_ROWS or len(np.unique(data.design.subjects[:size])) < size:
+    if size < _FEWEST_ROWS or count_units(data.design.subjects[:size]) < size:
         return
     points = _ranks(data.cells, size)
     if points.shape[1] < 2:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from biocomb_cli.config.data.values import Join
-from biocomb_cli.engine.arrays import Ints
+from biocomb_cli.engine.arrays import Ints, count_units
 from biocomb_cli.errors import DataError, Notice
 from biocomb_cli.tables.cells.labels import read_ids
 from biocomb_cli.tables.column import Column
@@ -46,7 +46,7 @@ def join_file(table: SampleTable) -> SampleTable:
     counted = ~repeats(table)  # a long file's replicates count once
     total = int(counted.sum())
     unmatched = np.flatnonzero(counted & (matches < 0)).tolist()
-    unused = len(other) - len(np.unique(matches[matches >= 0]))
+    unused = len(other) - count_units(matches[matches >= 0])
     table = table.with_steps(
         f"Joined {listing(new_names) or 'no new column'} from {other.name} by "
         f"{listing(join.keys)}: {total - len(unmatched):,} of {count(total, 'row')} had a match, "

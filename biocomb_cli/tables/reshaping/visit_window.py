@@ -10,7 +10,7 @@ import numpy as np
 
 from biocomb_cli.config.data.visit_words import window_in_words
 from biocomb_cli.config.data.visits import Visits
-from biocomb_cli.engine.arrays import Bools, Floats
+from biocomb_cli.engine.arrays import Bools, Floats, count_units
 from biocomb_cli.errors import ConfigError, DataError, Notice
 from biocomb_cli.tables.cells.dates import read_dates
 from biocomb_cli.tables.reshaping.groups import GroupReducer, RowGroups
@@ -187,7 +187,7 @@ def _in_words(table: SampleTable, subjects: RowGroups, times: Floats, kept: Bool
     def visits_among(rows: Bools) -> int:
         return len(np.unique(subjects.codes[rows] + 1j * times[rows]))
 
-    kept_subjects = len(np.unique(subjects.codes[kept]))
+    kept_subjects = count_units(subjects.codes[kept])
     return (
         f"Kept {window_in_words(table.spec)}: {visits_among(kept):,} of "
         f"{count(visits_among(~np.isnan(times)), 'visit')}, from {kept_subjects:,} of "

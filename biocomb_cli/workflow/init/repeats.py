@@ -3,7 +3,7 @@
 import numpy as np
 
 from biocomb_cli.config.values import PLACEHOLDER
-from biocomb_cli.engine.arrays import Bools
+from biocomb_cli.engine.arrays import Bools, count_units
 from biocomb_cli.engine.data import MISSING
 from biocomb_cli.tables.cells.labels import read_ids
 from biocomb_cli.tables.reshaping import long
@@ -69,7 +69,7 @@ def _propose_for_repeated_ids(
     if shape.has_forms or (is_sparse and _are_filled_once(filled, groups)):
         shape.propose(f"joins the parts of each record: {finding}", replicates="mean")
         return
-    if len(np.unique(groups.codes[labelled])) == np.count_nonzero(labelled):
+    if count_units(groups.codes[labelled]) == np.count_nonzero(labelled):
         return  # only rows without an outcome repeat
 
     times = time_columns(table, groups)
@@ -123,6 +123,6 @@ def _propose_within_center(shape: Shape, roles: Roles) -> None:
     centers = roles.groups[center]
     has_both = (ids >= 0) & (centers.codes >= 0)
     pairs = np.unique(ids[has_both] * len(centers.names) + centers.codes[has_both])
-    if len(pairs) > 1.25 * len(np.unique(ids[has_both])):
+    if len(pairs) > 1.25 * count_units(ids[has_both]):
         roles.center = center
         shape.propose("the same ids occur in several centres", id_within_center=True)
