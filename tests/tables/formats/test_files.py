@@ -160,9 +160,11 @@ def test_the_ovarian_workbook(reference, marker, expected):
     assert found == pytest.approx(expected, abs=5e-7)
 
 
-def test_a_frame_may_mix_numbers_text_and_gaps(clean):
+@pytest.mark.parametrize("dtype", ["Int64", object])
+def test_a_frame_may_mix_numbers_text_and_gaps(clean, dtype):
     mixed = pd.Series([x if n % 2 else f" {x}" for n, x in enumerate(FRAME["ped"])], dtype=object)
     whole = FRAME.assign(ped=mixed, glu=FRAME["glu"].astype("Int64"))
-    frame = pd.concat((whole, FRAME.head(1).drop(columns="glu")))
+    frame = pd.concat((whole, FRAME.head(1).drop(columns="glu"))).astype({"glu": dtype})
+    assert frame["glu"].iloc[-1] is pd.NA
     summary = fit(samples.config(MARKERS, data={"outcome": "type", "case": "Yes"}), frame).summary
     assert (summary["threshold"], summary["data"]["dropped"]) == (clean["threshold"], 1)
