@@ -49,7 +49,6 @@ reproduce: $(VENV)/.installed
 	$(BIN)/python -m tests.benchmarks.reproduce $(ARGS)
 
 benchmark: $(VENV)/.installed
-	$(if $(ARGS),,$(BIN)/python -m tests.benchmarks.missing_values speed)
 	$(BIN)/python -m tests.benchmarks.speed $(ARGS)
 
 samples: $(VENV)/.installed

@@ -110,6 +110,31 @@ def growth():
     return print_table("`additive`: growth of time and memory", header, growth_rows())
 
 
+def imputation_row(rows, markers, most):
+    study = simulated_study(rows, markers)
+    is_hidden = np.random.default_rng(0).random(study.shape) < 0.05
+    study = study.mask(is_hidden & (study.columns != "outcome"))
+    median = seconds(partial(validated_fit, study, "median"))
+    regression = seconds(partial(validated_fit, study, "regression"))
+    ratio = regression / median
+    figures = duration(median), duration(regression), f"{ratio:.2f}", f"{most}"
+    return [f"{rows:,} × {markers:,}", *figures, verdict(ratio <= most)]
+
+
+def validated_fit(study, missing):
+    markers = study.columns[:-1]
+    config = samples.config(markers, "additive", {"missing": missing}, validation={"repeats": 1})
+    return fit(config, study, jobs=1)
+
+
+def imputation():
+    """The time that imputation by regression adds to a fit, beside the median's."""
+    validated_fit(simulated_study(60, 5), "regression")  # so that no import is timed
+    header = ["Rows × markers", "median", "regression", "Ratio", "At most", ""]
+    rows = (imputation_row(*size) for size in ((1000, 200, 2), (100, 5000, 3)))
+    return print_table("A validated fit with 5% of its cells missing", header, rows)
+
+
 def real_study(name):
     """One matrix of numbers, with medians for the missing cells."""
     study = pd.read_csv(Path(os.environ["BIOCOMB_REFERENCE_DATA"], "studies", f"{name}.csv"))

@@ -1,17 +1,15 @@
-"""Missing values: a hidden marker, reflex testing, real gaps, noise, and the time of a fit.
+"""Missing values: a hidden marker, reflex testing, real gaps and noise.
 
-Usage: python -m tests.benchmarks.missing_values [hidden] [gaps] [noise] [speed]
+Usage: python -m tests.benchmarks.missing_values [hidden] [gaps] [noise]
 """
 
 import warnings
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from biocomb_cli import fit
 from biocomb_cli.config.loading import load_config
 from biocomb_cli.engine.data import MISSING
 from biocomb_cli.engine.doubt import doubt_of
@@ -24,10 +22,9 @@ from biocomb_cli.engine.validation.plan import plan_validation
 from biocomb_cli.engine.validation.validate import Family, validate
 from biocomb_cli.workflow.recipes import recipe_for
 from tests import builders, samples
-from tests.benchmarks.additive_speed import simulated_study
 from tests.benchmarks.rules import marker_count, sensitivity
 from tests.benchmarks.study_sets import held_out_rows, markers_of, reference_verdict, study_files
-from tests.benchmarks.timing import duration, print_table, seconds, section_parser, sized, verdict
+from tests.benchmarks.timing import print_table, section_parser, sized, verdict
 from tests.studies import covers
 
 FILLS = ("median", "regression")
@@ -216,36 +213,7 @@ def noise(options):
     return print_table("Noise", ["Studies", "Mean AUC", "Intervals with 0.5, %", ""], [row])
 
 
-def speed(options):
-    def validated_fit(study, missing):
-        markers = study.columns[:-1]
-        settings = samples.config(
-            markers, "additive", {"missing": missing}, validation={"repeats": 1}
-        )
-        return fit(settings, study, jobs=1)
-
-    def row(rows, markers, most):
-        study = simulated_study(rows, markers)
-        is_hidden = np.random.default_rng(0).random(study.shape) < 0.05
-        study = study.mask(is_hidden & (study.columns != "outcome"))
-        median, regression = (seconds(partial(validated_fit, study, fill)) for fill in FILLS)
-        ratio = regression / median
-        times = map(duration, (median, regression))
-        return [
-            f"{rows:,} × {markers:,}",
-            *times,
-            f"{ratio:.2f}",
-            f"{most}",
-            verdict(ratio <= most),
-        ]
-
-    validated_fit(simulated_study(60, 5), "regression")  # so that no import is timed
-    title = "A validated fit with 5% of its cells missing"
-    rows = (row(*size) for size in ((1000, 200, 2), (100, 5000, 3)))
-    return print_table(title, ["Rows × markers", *FILLS, "Ratio", "At most", ""], rows)
-
-
-SECTIONS = {"hidden": hidden, "gaps": gaps, "noise": noise, "speed": speed}
+SECTIONS = {"hidden": hidden, "gaps": gaps, "noise": noise}
 
 
 def main():

@@ -19,6 +19,7 @@ SECTIONS = {
     "glmnet": against_glmnet.fits,
     "panel": against_glmnet.panel,
     "linear": additive_speed.growth,
+    "imputation": additive_speed.imputation,
     "additive": additive_speed.whole_commands,
     "fits": scaling.fits,
     "growth": scaling.growth,
